@@ -1,0 +1,99 @@
+"""What a cell holds: a number, a time of day, a date or nothing."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from platoon_env.arrays import Floats, Ints
+from platoon_env.errors import PlatoonError
+
+MISSING = frozenset({"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"})
+
+_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
+DATE = re.compile(_DATE)
+CLOCK = re.compile(
+    rf"(?:(?P<date>{_DATE})(?:T|,?\s+))?"
+    r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?(?:[.,](?P<fraction>\d+))?"
+    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(r"[-+−]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?|\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
+
+
+class Row(NamedTuple):
+    """The trimmed cells of one line of text or one row of a sheet."""
+
+    line: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        """The cell in column `index`, which is blank past the end of a short row."""
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Column:
+    """The cells of one column, with the line that each came from."""
+
+    label: str
+    cells: list[str]
+    lines: Ints
+
+    def fault(self, index: int, problem: str) -> PlatoonError:
+        """An error about one cell."""
+        return PlatoonError(f"line {self.lines[index]}: {quoted(self.cells[index])} in {self.label} {problem}")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether `cell` is blank, or a logger's word for blank."""
+    return cell.lower() in MISSING
+
+
+def is_value(cell: str) -> bool:
+    """Whether `cell` is a number or a time."""
+    return bool(_NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
+
+
+def is_data(cells: Sequence[str]) -> bool:
+    """Whether `cells` could hold a time and a speed."""
+    return len(list(islice(filter(is_value, cells), 2))) == 2
+
+
+def quoted(text: str) -> str:
+    """`text` on one short line, for a message."""
+    return repr(text if len(text) <= 50 else text[:50] + "…")
+
+
+def listed(names: Iterable[str]) -> str:
+    """The first of `names`, for a message."""
+    first = list(islice(names, 17))
+    return ", ".join(first[:16]) + (" …" if len(first) > 16 else "")
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The point or comma that `cells` use for fractions; None if each could be a whole number, as 1,200 could."""
+    for cell in cells:
+        if ("." in cell or "," in cell) and not _THOUSANDS.fullmatch(cell):
+            return "," if cell.rfind(",") > cell.rfind(".") else "."
+    return None
+
+
+def numbers(column: Column, thousands: str = "") -> Floats:
+    """The cells as finite numbers. A point or a comma marks a fraction, unless it is in `thousands`."""
+    plain = str.maketrans({",": ".", "−": "-"} | dict.fromkeys(thousands + "'’ \xa0\u202f"))
+    values = np.fromiter((_number(cell, plain) for cell in column.cells), np.float64, len(column.cells))
+    if not (finite := np.isfinite(values)).all():
+        raise column.fault(int(finite.argmin()), "is not a finite number; correct it or leave the cell blank")
+    return values
+
+
+def _number(cell: str, plain: dict[int, str | None]) -> float:
+    try:
+        return float(cell.translate(plain)) if _NUMBER.fullmatch(cell) else np.nan
+    except ValueError:
+        return np.nan

@@ -1,0 +1,94 @@
+"""What a column's label says: the quantity that it holds, and its unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}  # in m/s
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}  # in s
+
+# Every pattern below matches whole words of the plain form that `words` gives.
+_PER_HOUR = r" ?(per |p)?(h|hr|hour|u)( 1)?"
+_PER_SECOND = r" (per )?(s|sec|second)( 1)?"
+_SPEED_SPELLINGS = {
+    "km/h": rf"(km|kilomet(er|re)s?){_PER_HOUR}|kph|км ч",
+    "mph": rf"(mi|miles?){_PER_HOUR}|mph",
+    "m/s": rf"(m|met(er|re)s?){_PER_SECOND}|mps|ms 1|м с",
+    "knots": r"knots?|kts?|kn",
+    "ft/s": rf"(ft|feet){_PER_SECOND}|fps",
+    "cm/s": rf"cm{_PER_SECOND}",
+    "mm/s": rf"mm{_PER_SECOND}",
+    "rpm": r"rpm|1 min",
+}
+_TIME_SPELLINGS = {
+    "ms": r"ms|msecs?|millis|milli ?sec(ond)?s?",
+    "us": r"[uμ]s|usecs?|micros|micro ?sec(ond)?s?",
+    "ns": r"ns|nsecs?|nanos|nano ?sec(ond)?s?",
+    "s": r"s|secs?|seconds?|sek|sekunden|mm? ss",
+    "min": r"mins?|minute[sn]?|hh? mm",
+    "h": r"h|hrs?|hours?|stunden",
+    "d": r"d|days?",
+}
+_SPEED_WORDS = r"\w*(speed|velocity|geschwindigkeit)|v|vel|spd|vss|vitesse|velocidade?|velocita|snelheid|скорость|速度"
+_NOT_SPEED_WORDS = (
+    r"(engine|motor|wind)(speed)?|rpm|fan|limit|accel\w*|accuracy|error|vertical|lateral|angular|"
+    r"distance|position|altitude|elevation|grade|temp(erature)?|throttle"
+)
+_TIME_WORDS = r"(date)?time(stamp|step)?s?|t|ts|elapsed|epoch|clock|utc|\w*zeit|temps|tiempo|tempo|tijd|время|时间"
+_NOT_TIME_WORDS = r"gap|headway|collision|zone|delta"
+_RUN_WORDS = r"id|run|trip|trajectory|vehicle|veh|car|driver|cycle|track|lap"
+
+
+def words(label: str) -> str:
+    """`label` as plain lower-case words: "cycSpeed [km/h]" gives "cyc speed km h"."""
+    plain = "".join(char for char in unicodedata.normalize("NFKD", label) if not unicodedata.combining(char))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\b[vt])(?=[A-Z])", " ", plain)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
+
+
+def speed_unit(label: str) -> str | None:
+    """The unit of speed that `label` states, which may be one that is not in SPEED_UNITS."""
+    # No speed is in milliseconds, so "speed_ms" means m/s.
+    return _unit(label, _SPEED_SPELLINGS) or ("m/s" if _says(label, "(speed|velocity|vel|v) ms") else None)
+
+
+def time_unit(label: str) -> str | None:
+    """The unit of time that `label` states."""
+    return None if speed_unit(label) else _unit(label, _TIME_SPELLINGS)
+
+
+def is_unit(label: str) -> bool:
+    """Whether `label` is a unit and nothing more."""
+    spellings = [*_SPEED_SPELLINGS.values(), *_TIME_SPELLINGS.values(), "hh? mm ss"]
+    return any(re.fullmatch(spelling, words(label)) for spelling in spellings)
+
+
+def names_speed(label: str) -> bool:
+    """Whether `label` suggests a vehicle's speed."""
+    return bool(_says(label, _SPEED_WORDS) or speed_unit(label)) and not rules_out_speed(label)
+
+
+def rules_out_speed(label: str) -> bool:
+    """Whether `label` names something else, such as an engine's speed or an acceleration."""
+    per_second_squared = re.search(r"(/s(ec)?|mps|_s|\bs)(\^|\*\*)?[-⁻]?[2²]|(/[sh]|ph)/s", label.lower())
+    return bool(per_second_squared) or _says(label, _NOT_SPEED_WORDS)
+
+
+def names_time(label: str) -> bool:
+    """Whether `label` suggests the time of a sample."""
+    by_unit = time_unit(label) is not None and (is_unit(label) or _says(label, "secs?|seconds|millis"))
+    return (_says(label, _TIME_WORDS) or by_unit) and not _says(label, _NOT_TIME_WORDS) and not speed_unit(label)
+
+
+def names_run(label: str) -> bool:
+    """Whether `label` suggests a column that tells vehicles or runs apart."""
+    return _says(label, _RUN_WORDS) and not names_speed(label) and not names_time(label)
+
+
+def _says(label: str, pattern: str) -> bool:
+    # The second form is for labels such as "sPEED", whose capitals mark no words.
+    return any(re.search(rf"\b({pattern})\b", words(form)) for form in (label, label.lower()))
+
+
+def _unit(label: str, spellings: Mapping[str, str]) -> str | None:
+    return next((unit for unit, spelling in spellings.items() if _says(label, spelling)), None)

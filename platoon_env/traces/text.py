@@ -1,0 +1,138 @@
+"""The rows of a text file, whatever its encoding and delimiter."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from platoon_env.errors import PlatoonError
+from platoon_env.traces.cells import DATE, Row, is_data
+from platoon_env.traces.table import HEAD_ROWS, Table, find_table
+
+MAX_LINE = 100_000  # characters
+
+# Ties go to the earlier one: a comma may be a decimal mark, and a space may be padding.
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949", "cp950"]
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+_SPACED_CELL = re.compile(rf'"([^"]*)"|((?:(?:{DATE.pattern}) (?=\d+:))?\S+(?: [AP]M\b)?)')
+
+
+def text_table(path: Path, encoding: str | None, notes: list[str]) -> Table:
+    """The table in a text file."""
+    codec = _known_codec(encoding) if encoding is not None else _detect_encoding(path, notes)
+    head = list(islice(_lines(path, codec), HEAD_ROWS))
+    if not any(line.strip() for line in head):
+        raise PlatoonError("the file is empty")
+    delimiter = max(_DELIMITERS, key=lambda candidate: _count_data_lines(head, candidate))
+    notes.append(f"Read {codec} text, separated by {_DELIMITERS[delimiter]}.")
+    return find_table(_TextRows(path, codec, delimiter), delimiter)
+
+
+@dataclass(frozen=True)
+class _TextRows:
+    """Rows that are read afresh on each pass, so that the columns not wanted take no memory."""
+
+    path: Path
+    codec: str
+    delimiter: str
+
+    def __iter__(self) -> Iterator[Row]:
+        return (row for row in _split(_lines(self.path, self.codec), self.delimiter) if any(row.cells))
+
+
+def _known_codec(encoding: str) -> str:
+    try:
+        "text".encode(encoding)
+    except (LookupError, ValueError):
+        raise PlatoonError(f"unknown --encoding {encoding!r}; try utf-8, utf-16 or cp1252") from None
+    return encoding
+
+
+def _detect_encoding(path: Path, notes: list[str]) -> str:
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for mark, codec in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return codec
+    # Digits in UTF-16 have a zero in every other byte.
+    even_zeros, odd_zeros = start[::2].count(0), start[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(start) / 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    if not (foreign := _first_text_outside_utf8(path)):
+        return "utf-8"
+    notes.append("The file is not UTF-8, so its code page is a best match; --encoding sets it.")
+    return _best_code_page(foreign)
+
+
+def _first_text_outside_utf8(path: Path) -> bytes:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with path.open("rb") as file:
+        try:
+            while block := file.read(65_536):
+                decoder.decode(block)
+        except UnicodeDecodeError as error:
+            return b"\n".join(line for line in error.object.splitlines() if not line.isascii())
+    return b""
+
+
+def _best_code_page(text: bytes) -> str:
+    """Code pages agree on digits, so a wrong match can garble a name but never a number."""
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(text, cp_isolation=_CODE_PAGES)
+    plausible = {codec for match in matches for codec in match.could_be_from_charset}
+    # A header is too short to rank the plausible ones by language, so the commonest wins.
+    return next((codec for codec in _CODE_PAGES if codec in plausible), "latin-1")
+
+
+def _lines(path: Path, codec: str) -> Iterator[str]:
+    with path.open(encoding=codec) as file:
+        try:
+            while line := file.readline(MAX_LINE):
+                if len(line) == MAX_LINE or _CONTROL_CHARACTER.search(line):
+                    raise PlatoonError("this is not a text table or an .xlsx workbook; if it is text, give --encoding")
+                yield line.strip("\ufeff\x1a")  # a byte-order mark, and the end-of-file mark of DOS
+        except UnicodeError:
+            raise PlatoonError(f"the file is not valid {codec} text; name its encoding with --encoding") from None
+
+
+def _count_data_lines(lines: list[str], delimiter: str) -> int:
+    rows = (row.cells for line in lines for row in _split([line], delimiter))
+    # "0,5 1,5" cut at its commas leaves "5 1", which shows that they are decimal marks.
+    return sum(is_data(cells) and not any(re.fullmatch(r"\d+\s+-?\d+", cell) for cell in cells[1:-1]) for cells in rows)
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    return _split_at_spaces(lines) if delimiter == " " else _split_as_csv(lines, delimiter)
+
+
+def _split_at_spaces(lines: Iterable[str]) -> Iterator[Row]:
+    for number, line in enumerate(lines, 1):
+        yield Row(number, [inside or bare for inside, bare in _SPACED_CELL.findall(line)])
+
+
+def _split_as_csv(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallows_data(cells, delimiter):
+                raise csv.Error
+            yield Row(line, [cell.strip() for cell in cells])
+            line = reader.line_num + 1
+    except csv.Error:
+        raise PlatoonError(f"line {line}: a quotation mark is never closed; close it or remove it") from None
+
+
+def _swallows_data(cells: list[str], delimiter: str) -> bool:
+    return any(is_data(line.split(delimiter)) for cell in cells for line in cell.splitlines()[1:])

@@ -1,0 +1,108 @@
+"""A column of numbers, clock times or dates, as seconds from its first cell."""
+
+import re
+import warnings
+
+import numpy as np
+
+from platoon_env.arrays import Floats
+from platoon_env.errors import PlatoonError
+from platoon_env.traces.cells import CLOCK, Column, decimal_mark, listed, numbers, quoted
+from platoon_env.traces.labels import TIME_UNITS
+
+DAY = TIME_UNITS["d"]
+EPOCH_RANGE = (3e8, 4e9)  # s since 1970: the years 1979 to 2096
+USUAL_STEPS = (0.0005, 10.0)  # s; a long recording with steps outside these is seldom in seconds
+HAND_WRITTEN_ROWS = 20  # a table this short may list only the corners of a profile, far apart
+
+
+def elapsed_seconds(column: Column, unit: str | None, speed_mark: str | None, notes: list[str]) -> Floats:
+    """The seconds since the first cell. `speed_mark` is the decimal mark of the speeds, where they show one."""
+    if CLOCK.fullmatch(column.cells[0]):
+        seconds = _from_clocks(column, unit, notes)
+    else:
+        values = numbers(column, _thousands_mark(column.cells, speed_mark))
+        with np.errstate(over="ignore", invalid="ignore"):
+            seconds = (values - values[0]) * TIME_UNITS[unit or _unstated_unit(column, values, notes)]
+    # Microseconds are as fine as an epoch in float64 can tell; the clip keeps the rounding finite.
+    return np.round(np.clip(seconds, -1e300, 1e300), 6)
+
+
+def _thousands_mark(cells: list[str], speed_mark: str | None) -> str:
+    """The mark that groups digits in these times: 1,200 is a thousand if it follows 900, or if speeds use points."""
+    if own_mark := decimal_mark(cells):
+        other = "." if own_mark == "," else ","
+        return other if any(own_mark in cell and other in cell for cell in cells) else ""
+    if any(cell.count(",") > 1 or cell.count(".") > 1 or (cell.isdecimal() and len(cell) == 3) for cell in cells):
+        return ".,"
+    return {".": ",", ",": ".", None: ""}[speed_mark]
+
+
+def _unstated_unit(column: Column, values: Floats, notes: list[str]) -> str:
+    for unit in ("s", "ms", "us", "ns"):
+        if EPOCH_RANGE[0] <= values[0] * TIME_UNITS[unit] <= EPOCH_RANGE[1]:
+            notes.append(f"Took the times for {unit} since 1970; --time-unit changes that.")
+            return unit
+    steps = np.diff(values)
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+    if step < USUAL_STEPS[0] or (step >= USUAL_STEPS[1] and len(values) > HAND_WRITTEN_ROWS):
+        raise PlatoonError(
+            f"{column.label} states no unit, and steps of {step:g} may not be seconds; "
+            f"give --time-unit, one of {listed(TIME_UNITS)}"
+        )
+    notes.append("Took the times for seconds; --time-unit changes that.")
+    return "s"
+
+
+def _from_clocks(column: Column, unit: str | None, notes: list[str]) -> Floats:
+    seconds, day_codes = np.empty(len(column.cells)), np.empty(len(column.cells), dtype=np.int64)
+    dates: dict[str | None, int] = {}
+    for index, cell in enumerate(column.cells):
+        clock = CLOCK.fullmatch(cell)
+        if clock is None or (dates and (clock["date"] is None) != (None in dates)):
+            raise column.fault(index, f"is not a time like {quoted(column.cells[0])}; correct it or leave it blank")
+        if (value := _clock_seconds(clock, unit)) is None:
+            raise column.fault(index, "could be min:s or h:min; give --time-unit s or --time-unit min")
+        seconds[index], day_codes[index] = value, dates.setdefault(clock["date"], len(dates))
+    if None in dates:
+        seconds = _across_midnight(seconds, notes)
+    elif len(dates) > 1:
+        seconds += DAY * _day_numbers(column, list(map(str, dates)), notes)[day_codes]
+    return seconds - float(seconds[0])
+
+
+def _clock_seconds(clock: re.Match[str], unit: str | None) -> float | None:
+    """The seconds since midnight UTC; None for a time such as 12:30 whose unit nothing settles."""
+    first, second, fraction = int(clock["first"]), int(clock["second"]), float(f"0.{clock['fraction'] or 0}")
+    if not (clock["third"] or clock["date"] or clock["half"] or unit in ("min", "h")):
+        return 60 * first + second + fraction if unit == "s" or clock["fraction"] else None
+    hours = first % 12 + 12 * (clock["half"].upper() == "PM") if clock["half"] else first
+    zone = 60 * int(clock["zone_hours"] or 0) + int(clock["zone_minutes"] or 0)
+    minutes = 60 * hours + second - (-zone if clock["sign"] == "-" else zone)
+    return 60 * minutes + int(clock["third"] or 0) + fraction
+
+
+def _across_midnight(seconds: Floats, notes: list[str]) -> Floats:
+    midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
+    if midnights[-1]:
+        notes.append("The clock passes midnight.")
+    return seconds + DAY * midnights.astype(np.float64)
+
+
+def _day_numbers(column: Column, dates: list[str], notes: list[str]) -> Floats:
+    """The days since the first date. 01/02 is read in the order that puts the dates closest together."""
+    orders = [False] if re.match(r"\d{4}", dates[0]) else [False, True]
+    readings = [days for day_first in orders if np.isfinite(days := _parse_dates(dates, day_first)).all()]
+    if not readings:
+        raise PlatoonError(f"{column.label} has a date that does not exist, among {listed(map(quoted, dates))}")
+    if not np.array_equal(readings[0], readings[-1]):
+        notes.append("Read day and month in the order that puts the dates closest together.")
+    return min(readings, key=lambda days: float(np.ptp(days)))
+
+
+def _parse_dates(dates: list[str], day_first: bool) -> Floats:
+    import pandas as pd
+
+    with warnings.catch_warnings(action="ignore"):  # pandas warns when a date overrules `dayfirst`
+        stamps = pd.to_datetime(dates, format="mixed", dayfirst=day_first, errors="coerce")
+    return np.asarray((stamps - stamps[0]).days, dtype=np.float64)
