@@ -22,6 +22,7 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[-+−]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?|\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+( ?(?:km/?h|kph|mph|m/s|ms|s|sec|min))", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 
 
@@ -56,7 +57,13 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether `cell` is a number or a time."""
-    return bool(_NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def unit_suffix(cells: Iterable[str]) -> str:
+    """The unit that follows the first number, as in "12 km/h"; blank if there is none."""
+    match = _WITH_UNIT.fullmatch(next(filter(is_value, cells), ""))
+    return match[1] if match else ""
 
 
 def is_data(cells: Sequence[str]) -> bool:

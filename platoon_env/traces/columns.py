@@ -20,11 +20,12 @@ def choose_columns(table: Table, time_column: str | int | None, column: str | in
 def find_column(table: Table, wanted: str | int, option: str) -> int:
     """The index of the column with a name, in any letter case and with or without its unit, or with a number."""
     text, everything = " ".join(str(wanted).split()), list(range(len(table.labels)))
-    searches = (
+    plain = _plain(text)
+    searches = (  # from the strictest to the loosest
         [i for i in everything if isinstance(wanted, str) and text and text in (table.names[i], table.labels[i])],
         [i for i in everything if text == str(i + 1)],
-        [i for i in everything if _plain(text) in {_plain(table.labels[i]), _plain(table.names[i])} - {""}],
-        [i for i in everything if _plain(text) in {_plain(_without_unit(table.names[i]))} - {""}],
+        [i for i in everything if plain and plain in (_plain(table.names[i]), _plain(table.labels[i]))],
+        [i for i in everything if plain and plain == _plain(_without_unit(table.names[i]))],
     )
     matches = next(filter(None, searches), [])
     if len(matches) > 1:
@@ -59,9 +60,7 @@ def _only_speed(table: Table, time: int) -> int:
     named = [index for index in others if names_speed(table.labels[index])]
     filled = [index for index in others if any(map(is_value, table.sample(index)))]
     possible = [index for index in filled if not rules_out_speed(table.labels[index])]
-    return _only(
-        table, named or (possible if len(possible) > 1 or possible == filled else []), others, "speed", "--column"
-    )
+    return _only(table, named or possible, others, "speed", "--column")
 
 
 def _only(table: Table, candidates: list[int], others: list[int], quantity: str, option: str) -> int:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}  # in m/s
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}  # in s
 
+_ACCELERATION_UNIT = re.compile(r"(/s(ec)?|mps|m[_ ]s)(\^|\*\*)?[-⁻]?[2²]|(/[sh]|ph)/s", re.IGNORECASE)
+
 # Every pattern below matches whole words of the plain form that `words` gives.
 _PER_HOUR = r" ?(per |p)?(h|hr|hour|u)( 1)?"
 _PER_SECOND = r" (per )?(s|sec|second)( 1)?"
@@ -25,16 +27,16 @@ _TIME_SPELLINGS = {
     "us": r"[uμ]s|usecs?|micros|micro ?sec(ond)?s?",
     "ns": r"ns|nsecs?|nanos|nano ?sec(ond)?s?",
     "s": r"s|secs?|seconds?|sek|sekunden|mm? ss",
-    "min": r"mins?|minute[sn]?|hh? mm",
-    "h": r"h|hrs?|hours?|stunden",
-    "d": r"d|days?",
+    "min": r"(?<!h )mins?|minute[sn]?",
+    "h": r"hh? (mm|min)|h|hrs?|hours?|stunden",
+    "d": r"d|(?<!of )days?",
 }
-_SPEED_WORDS = r"\w*(speed|velocity|geschwindigkeit)|v|vel|spd|vss|vitesse|velocidade?|velocita|snelheid|скорость|速度"
+_SPEED_WORDS = r"\w*(speed|velocity|geschwindigkeit)|^v|vel|spd|vss|vitesse|velocidade?|velocita|snelheid|скорость|速度"
 _NOT_SPEED_WORDS = (
     r"(engine|motor|wind)(speed)?|rpm|fan|limit|accel\w*|accuracy|error|vertical|lateral|angular|"
     r"distance|position|altitude|elevation|grade|temp(erature)?|throttle"
 )
-_TIME_WORDS = r"(date)?time(stamp|step)?s?|t|ts|elapsed|epoch|clock|utc|\w*zeit|temps|tiempo|tempo|tijd|время|时间"
+_TIME_WORDS = r"(date)?time(stamp|step)?s?|^t|ts|elapsed|epoch|clock|utc|\w*zeit|temps|tiempo|tempo|tijd|время|时间"
 _NOT_TIME_WORDS = r"gap|headway|collision|zone|delta"
 _RUN_WORDS = r"id|run|trip|trajectory|vehicle|veh|car|driver|cycle|track|lap"
 
@@ -43,11 +45,14 @@ def words(label: str) -> str:
     """`label` as plain lower-case words: "cycSpeed [km/h]" gives "cyc speed km h"."""
     plain = "".join(char for char in unicodedata.normalize("NFKD", label) if not unicodedata.combining(char))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\b[vt])(?=[A-Z])", " ", plain)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
+    parted = re.sub(r"(cyc|speed|velocity|time)(?=k?mph|mps|km|kph|sec|ms)", r"\1 ", spaced.lower())
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", parted))
 
 
 def speed_unit(label: str) -> str | None:
     """The unit of speed that `label` states, which may be one that is not in SPEED_UNITS."""
+    if _ACCELERATION_UNIT.search(label):
+        return "a unit of acceleration"
     # No speed is in milliseconds, so "speed_ms" means m/s.
     return _unit(label, _SPEED_SPELLINGS) or ("m/s" if _says(label, "(speed|velocity|vel|v) ms") else None)
 
@@ -63,15 +68,19 @@ def is_unit(label: str) -> bool:
     return any(re.fullmatch(spelling, words(label)) for spelling in spellings)
 
 
+def is_scaled(label: str) -> bool:
+    """Whether `label` counts in fractions of a unit, as "Speed (0.01 km/h)" does."""
+    return bool(re.search(r"[(\[](0[.,]0*1|1/10+) ?[A-Za-z]", label))
+
+
 def names_speed(label: str) -> bool:
     """Whether `label` suggests a vehicle's speed."""
-    return bool(_says(label, _SPEED_WORDS) or speed_unit(label)) and not rules_out_speed(label)
+    return (_says(label, _SPEED_WORDS) or speed_unit(label) in SPEED_UNITS) and not rules_out_speed(label)
 
 
 def rules_out_speed(label: str) -> bool:
     """Whether `label` names something else, such as an engine's speed or an acceleration."""
-    per_second_squared = re.search(r"(/s(ec)?|mps|_s|\bs)(\^|\*\*)?[-⁻]?[2²]|(/[sh]|ph)/s", label.lower())
-    return bool(per_second_squared) or _says(label, _NOT_SPEED_WORDS)
+    return bool(_ACCELERATION_UNIT.search(label)) or _says(label, _NOT_SPEED_WORDS)
 
 
 def names_time(label: str) -> bool:

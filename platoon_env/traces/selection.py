@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from platoon_env.arrays import Ints
 from platoon_env.errors import PlatoonError
-from platoon_env.traces.cells import Column, Row, is_missing, is_value, listed, quoted
+from platoon_env.traces.cells import Column, Row, is_missing, is_value, listed, quoted, unit_suffix
 from platoon_env.traces.columns import date_column
 from platoon_env.traces.labels import names_run
 from platoon_env.traces.table import Table
@@ -28,7 +29,7 @@ class Selection:
         times, speeds, numbers, blanks = [], [], array("q"), 0
         for row in self._without_footer(notes):
             time, speed = row.cell(self.time), row.cell(self.speed)
-            if is_missing(time) or is_missing(speed):
+            if is_missing(time) or (is_missing(speed) and is_value(time)):
                 blanks += 1
                 continue
             times.append(time if date is None else f"{row.cell(date)} {time}")
@@ -37,9 +38,7 @@ class Selection:
         if blanks:
             notes.append(f"Rows skipped for a blank time or speed: {blanks:,}.")
         lines = np.asarray(numbers, dtype=np.int64)
-        return Column(self.table.describe(self.time), times, lines), Column(
-            self.table.describe(self.speed), speeds, lines
-        )
+        return self._column(self.time, times, lines), self._column(self.speed, speeds, lines)
 
     def run_filter(self, before: int, after: int) -> str | None:
         """A --where that keeps the run at line `before` and drops the one at line `after`, if a label suggests one."""
@@ -49,6 +48,10 @@ class Selection:
                 if first != second:
                     return f"--where {quoted(f'{self.table.names[index]}={first}')}"
         return None
+
+    def _column(self, index: int, cells: list[str], lines: Ints) -> Column:
+        suffix = unit_suffix(self.table.sample(index))
+        return Column(self.table.describe(index), [cell.removesuffix(suffix) for cell in cells], lines)
 
     def _rows_at(self, *lines: int) -> Iterator[Row]:
         for row in self.table.data():
@@ -61,8 +64,7 @@ class Selection:
         """The rows, except those at the end that have words where the time should be, such as a total."""
         held: list[Row] = []
         for row in self._matching_rows():
-            time = row.cell(self.time)
-            if time[:1].isalpha() and not is_value(time) and not is_missing(time) and time.lower() != "inf":
+            if _is_wording(row.cell(self.time)):
                 held.append(row)
                 continue
             yield from held
@@ -92,11 +94,20 @@ class Selection:
             return
         if delimiter == "," and any(map(is_value, row.cells[width:])):
             advice = "quote numbers that have a decimal comma, or name every column"
+        elif delimiter == "\t" and not row.cell(self.speed) and any(map(is_value, row.cells[width:])):
+            advice = "put one tab between cells"
         elif delimiter == " " and (1 < len(row.cells) < width or any(map(is_value, row.cells[width : width + 1]))):
             advice = "give each column a one-word name, and write NaN for a blank cell"
         else:
             return
         raise PlatoonError(f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns; {advice}")
+
+
+def _is_wording(cell: str) -> bool:
+    """Whether `cell` is a word or a rule, and not a time that has gone wrong."""
+    if cell[:1].isdigit() or is_value(cell) or is_missing(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
+        return False
+    return cell[0].isalpha() or not any(map(str.isdigit, cell))
 
 
 def _same(cell: str, value: str) -> bool:

@@ -25,7 +25,7 @@ def _moving_average(values: Floats, reach: int) -> Floats:
     width = 2 * reach + 1
     padded = np.pad(values, reach, mode="reflect", reflect_type="odd")
     sums = np.concatenate([[0.0], np.cumsum(padded)])
-    return (sums[width:] - sums[:-width]) / width
+    return np.asarray((sums[width:] - sums[:-width]) / width, dtype=np.float64)
 
 
 def _spread_jumps(values: Floats, max_change: float) -> Floats:

@@ -12,6 +12,7 @@ from platoon_env.traces.labels import is_unit, names_speed, names_time
 
 HEAD_ROWS = 500  # the layout is judged from this many rows
 HEADER_ROWS = 4  # names, units and rules take at most this many
+METADATA_LINES = 20  # numbers this close above a header are not data
 NO_TABLE = "found no rows with both a time and a speed; a trace needs a column of each, and two or more rows"
 
 
@@ -52,8 +53,9 @@ def find_table(rows: Iterable[Row], delimiter: str = "") -> Table:
     first = next(tables)
     if _has_known_names(first.labels):
         return first
-    # Numbers above a proper header are metadata, as long as they are few.
-    early = (table for table in islice(tables, HEADER_ROWS) if len(table.head) >= len(first.head) / 2)
+    early = (
+        table for table in islice(tables, HEADER_ROWS) if table.head[0].line <= first.head[0].line + METADATA_LINES
+    )
     return next((table for table in early if _has_known_names(table.labels)), first)
 
 
@@ -82,8 +84,8 @@ def _table_at(start: int, head: list[Row], rows: Iterable[Row], delimiter: str) 
 def _header(above: list[Row], width: int, delimiter: str) -> list[Row]:
     """The row of names among the rows just `above` the data, with the rows of units that follow it."""
     cells = [_header_cells(row, width, delimiter) for row in above]
-    nearest_first = [index for index in reversed(range(len(above))) if _could_be_names(cells[index])]
-    known = [index for index in nearest_first if _has_known_names(cells[index])]
+    nearest_first = range(len(above))[::-1]
+    known = [index for index in nearest_first if _has_known_names(cells[index]) and not is_value(cells[index][1])]
     full = [index for index in nearest_first if _width(cells[index]) >= width]
     proper = [index for index in known + full if not _is_units(cells[index])]
     if not (choices := proper or known):
@@ -97,15 +99,13 @@ def _header_cells(row: Row, width: int, delimiter: str) -> list[str]:
     cells = [" ".join(cell.split()) for cell in [row.cells[0].lstrip("#%/"), *row.cells[1:]]]
     if _is_rule(row):
         return []
-    if delimiter == " ":
-        cells = list(filter(None, cells))
+    if delimiter == " " or (delimiter == "\t" and _width(cells) > width == 2):
+        cells = list(filter(None, cells))  # they only align the names; in a wider table they may be columns
     if _width(cells) == width or (delimiter != " " and _width(cells) > 1):
         return cells
     text = " ".join(cells).strip()
     cuts = (_cut_after_units(text), re.split(r"\s*[,;]\s*", text), _cut_into_words(text))
-    return next(
-        (cut for cut in cuts if len(cut) == width), [text] if delimiter == " " and width > len(cells) else cells
-    )
+    return next((cut for cut in cuts if len(cut) == width and _has_known_names(cut)), cells)
 
 
 def _cut_after_units(text: str) -> list[str]:
@@ -123,12 +123,8 @@ def _cut_into_words(text: str) -> list[str]:
     return re.findall(r"(?i)(?:date )?\S+(?: [(\[].*?[)\]])?", text)
 
 
-def _could_be_names(cells: list[str]) -> bool:
-    return sum(map(bool, cells)) >= 2 or any(map(is_unit, cells)) or (not any(cells[:1]) and any(cells))
-
-
 def _has_known_names(labels: list[str]) -> bool:
-    return sum(map(bool, labels)) >= 2 and any(names_speed(label) or names_time(label) for label in labels)
+    return sum(map(bool, labels)) >= 2 and any(map(_hints_at_column, labels))
 
 
 def _is_units(cells: list[str]) -> bool:

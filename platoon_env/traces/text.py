@@ -3,13 +3,14 @@
 import codecs
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from platoon_env.errors import PlatoonError
-from platoon_env.traces.cells import DATE, Row, is_data
+from platoon_env.traces.cells import DATE, Row, is_data, is_value
 from platoon_env.traces.table import HEAD_ROWS, Table, find_table
 
 MAX_LINE = 100_000  # characters
@@ -23,6 +24,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949", "cp950"]
+_PADDING = "\ufeff\x1a\x00"  # a byte-order mark, the end-of-file mark of DOS, and what a logger leaves at a power cut
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SPACED_CELL = re.compile(rf'"([^"]*)"|((?:(?:{DATE.pattern}) (?=\d+:))?\S+(?: [AP]M\b)?)')
 
@@ -99,17 +101,22 @@ def _lines(path: Path, codec: str) -> Iterator[str]:
     with path.open(encoding=codec) as file:
         try:
             while line := file.readline(MAX_LINE):
-                if len(line) == MAX_LINE or _CONTROL_CHARACTER.search(line):
+                text = line.strip(_PADDING)
+                if len(line) == MAX_LINE or _CONTROL_CHARACTER.search(text):
                     raise PlatoonError("this is not a text table or an .xlsx workbook; if it is text, give --encoding")
-                yield line.strip("\ufeff\x1a")  # a byte-order mark, and the end-of-file mark of DOS
+                yield text
         except UnicodeError:
             raise PlatoonError(f"the file is not valid {codec} text; name its encoding with --encoding") from None
 
 
 def _count_data_lines(lines: list[str], delimiter: str) -> int:
-    rows = (row.cells for line in lines for row in _split([line], delimiter))
+    """How many lines `delimiter` cuts into something like a time and a speed."""
+    rows = [row.cells for line in lines for row in _split([line], delimiter) if is_data(row.cells)]
+    if delimiter == " ":
+        # Spaces also cut up the text in a table of tabs, but into rows of uneven width.
+        return max(Counter(map(len, rows)).values(), default=0)
     # "0,5 1,5" cut at its commas leaves "5 1", which shows that they are decimal marks.
-    return sum(is_data(cells) and not any(re.fullmatch(r"\d+\s+-?\d+", cell) for cell in cells[1:-1]) for cells in rows)
+    return sum(not any(re.fullmatch(r"\d+\s+-?\d+", cell) for cell in cells[1:-1]) for cells in rows)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -118,7 +125,10 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 def _split_at_spaces(lines: Iterable[str]) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
-        yield Row(number, [inside or bare for inside, bare in _SPACED_CELL.findall(line)])
+        cells = [inside or bare for inside, bare in _SPACED_CELL.findall(line)]
+        is_aligned_header = "  " in line.strip() and '"' not in line and not any(map(is_value, cells))
+        # Wide gaps part the names, which may then have several words.
+        yield Row(number, re.split(r"\s{2,}", line.strip()) if is_aligned_header else cells)
 
 
 def _split_as_csv(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

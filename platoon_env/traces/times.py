@@ -12,8 +12,11 @@ from platoon_env.traces.labels import TIME_UNITS
 
 DAY = TIME_UNITS["d"]
 EPOCH_RANGE = (3e8, 4e9)  # s since 1970: the years 1979 to 2096
-USUAL_STEPS = (0.0005, 10.0)  # s; a long recording with steps outside these is seldom in seconds
-HAND_WRITTEN_ROWS = 20  # a table this short may list only the corners of a profile, far apart
+SHORTEST_STEP, LONGEST_STEP = 0.0005, 10.0  # times with usual steps outside these are seldom in seconds
+HAND_WRITTEN_ROWS, LONGEST_HAND_WRITTEN_STEP = (
+    20,
+    100.0,
+)  # a table this short may list only the corners of a profile, far apart
 
 
 def elapsed_seconds(column: Column, unit: str | None, speed_mark: str | None, notes: list[str]) -> Floats:
@@ -25,7 +28,7 @@ def elapsed_seconds(column: Column, unit: str | None, speed_mark: str | None, no
         with np.errstate(over="ignore", invalid="ignore"):
             seconds = (values - values[0]) * TIME_UNITS[unit or _unstated_unit(column, values, notes)]
     # Microseconds are as fine as an epoch in float64 can tell; the clip keeps the rounding finite.
-    return np.round(np.clip(seconds, -1e300, 1e300), 6)
+    return seconds.clip(-1e300, 1e300).round(6)
 
 
 def _thousands_mark(cells: list[str], speed_mark: str | None) -> str:
@@ -45,7 +48,8 @@ def _unstated_unit(column: Column, values: Floats, notes: list[str]) -> str:
             return unit
     steps = np.diff(values)
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
-    if step < USUAL_STEPS[0] or (step >= USUAL_STEPS[1] and len(values) > HAND_WRITTEN_ROWS):
+    longest = LONGEST_HAND_WRITTEN_STEP if len(values) <= HAND_WRITTEN_ROWS else LONGEST_STEP
+    if not SHORTEST_STEP <= step < longest:
         raise PlatoonError(
             f"{column.label} states no unit, and steps of {step:g} may not be seconds; "
             f"give --time-unit, one of {listed(TIME_UNITS)}"
@@ -62,7 +66,7 @@ def _from_clocks(column: Column, unit: str | None, notes: list[str]) -> Floats:
         if clock is None or (dates and (clock["date"] is None) != (None in dates)):
             raise column.fault(index, f"is not a time like {quoted(column.cells[0])}; correct it or leave it blank")
         if (value := _clock_seconds(clock, unit)) is None:
-            raise column.fault(index, "could be min:s or h:min; give --time-unit s or --time-unit min")
+            raise column.fault(index, "could be min:s or h:min; give --time-unit min or --time-unit h")
         seconds[index], day_codes[index] = value, dates.setdefault(clock["date"], len(dates))
     if None in dates:
         seconds = _across_midnight(seconds, notes)
@@ -74,8 +78,8 @@ def _from_clocks(column: Column, unit: str | None, notes: list[str]) -> Floats:
 def _clock_seconds(clock: re.Match[str], unit: str | None) -> float | None:
     """The seconds since midnight UTC; None for a time such as 12:30 whose unit nothing settles."""
     first, second, fraction = int(clock["first"]), int(clock["second"]), float(f"0.{clock['fraction'] or 0}")
-    if not (clock["third"] or clock["date"] or clock["half"] or unit in ("min", "h")):
-        return 60 * first + second + fraction if unit == "s" or clock["fraction"] else None
+    if not (clock["third"] or clock["date"] or clock["half"] or unit == "h"):
+        return 60 * first + second + fraction if unit in ("min", "s") or clock["fraction"] else None
     hours = first % 12 + 12 * (clock["half"].upper() == "PM") if clock["half"] else first
     zone = 60 * int(clock["zone_hours"] or 0) + int(clock["zone_minutes"] or 0)
     minutes = 60 * hours + second - (-zone if clock["sign"] == "-" else zone)

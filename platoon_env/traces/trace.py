@@ -55,7 +55,7 @@ class Trace:
     @property
     def digest(self) -> str:
         """The SHA-256 of the samples, in hex."""
-        return hashlib.sha256(np.concatenate([self.time, self.speed], dtype="<f8")).hexdigest()
+        return hashlib.sha256(np.concatenate([self.time, self.speed], dtype="<f8").tobytes()).hexdigest()
 
     def reference(self, dt: float) -> Floats:
         """The speed (m/s) for the leader at 0, dt, 2·dt … `duration`, smooth enough for a car to follow."""

@@ -1,38 +1,52 @@
-"""The units of the two columns, from their labels and from the user's options."""
+"""The units of the two columns, from the file and from the user's options."""
+
+from collections.abc import Callable, Mapping
 
 from platoon_env.errors import PlatoonError
 from platoon_env.traces import labels
-from platoon_env.traces.cells import listed
+from platoon_env.traces.cells import listed, unit_suffix
 from platoon_env.traces.labels import SPEED_UNITS, TIME_UNITS
 from platoon_env.traces.table import Table
 
+UnitReader = Callable[[str], str | None]
+
 
 def unit_of_speed(table: Table, index: int, option: str | None) -> str:
-    """The unit of the speed column, which its label or `option` must state."""
-    column, stated = table.describe(index), labels.speed_unit(table.labels[index])
-    given = None if option is None else labels.speed_unit(f"speed {option}")
-    if option is not None and (given not in SPEED_UNITS or not labels.is_unit(str(option))):
-        raise PlatoonError(f"unknown --unit {option!r}; choose from {listed(SPEED_UNITS)}")
+    """The unit of the speed column, which the file or `option` must state."""
+    column, choices = table.describe(index), listed(SPEED_UNITS)
+    given = _given(option, "--unit", labels.speed_unit, SPEED_UNITS)
+    stated = _stated(table, index, labels.speed_unit)
     if stated is not None and stated not in SPEED_UNITS:
-        raise PlatoonError(
-            f"{column} is in {stated}; convert it to one of {listed(SPEED_UNITS)}, or give another --column"
-        )
+        raise PlatoonError(f"{column} is in {stated}; convert it to one of {choices}, or give another --column")
     if (unit := _agreed(column, stated, given, "--unit")) is None:
-        raise PlatoonError(f"{column} does not state its unit of speed; give --unit, one of {listed(SPEED_UNITS)}")
+        raise PlatoonError(f"{column} does not state its unit of speed; give --unit, one of {choices}")
     return unit
 
 
 def unit_of_time(table: Table, index: int, option: str | None) -> str | None:
-    """The unit of the time column, if its label or `option` states one."""
-    given = None if option is None else labels.time_unit(str(option))
-    if option is not None and (given is None or not labels.is_unit(str(option))):
-        raise PlatoonError(f"unknown --time-unit {option!r}; choose from {listed(TIME_UNITS)}")
-    return _agreed(table.describe(index), labels.time_unit(table.labels[index]), given, "--time-unit")
+    """The unit of the time column, if the file or `option` states one."""
+    given = _given(option, "--time-unit", labels.time_unit, TIME_UNITS)
+    return _agreed(table.describe(index), _stated(table, index, labels.time_unit), given, "--time-unit")
 
 
-def _agreed(column: str, stated: str | None, given: str | None, option: str) -> str | None:
+def _given(spelling: str | None, flag: str, read: UnitReader, known: Mapping[str, float]) -> str | None:
+    if spelling is None:
+        return None
+    if not labels.is_unit(str(spelling)) or (unit := read(str(spelling))) not in known:
+        raise PlatoonError(f"unknown {flag} {spelling!r}; choose from {listed(known)}")
+    return unit
+
+
+def _stated(table: Table, index: int, read: UnitReader) -> str | None:
+    if labels.is_scaled(table.labels[index]):
+        raise PlatoonError(f"{table.describe(index)} counts in fractions of a unit; convert it to whole units")
+    in_header, in_cells = read(table.labels[index]), read(unit_suffix(table.sample(index)))
+    if in_header and in_cells and in_header != in_cells:
+        raise PlatoonError(f"the cells of {table.describe(index)} are in {in_cells}; correct the header")
+    return in_header or in_cells
+
+
+def _agreed(column: str, stated: str | None, given: str | None, flag: str) -> str | None:
     if stated and given and stated != given:
-        raise PlatoonError(
-            f"{option} {given} contradicts {column}, which is in {stated}; drop {option} or edit the header"
-        )
+        raise PlatoonError(f"{flag} {given} contradicts {column}, which is in {stated}; drop {flag} or edit the header")
     return stated or given
