@@ -1,0 +1,97 @@
+"""Checkpoints of a training run, as tensors and JSON, and what training with torch needs around them."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from platoon_env.errors import PlatoonError
+from platoon_env.storage import Tensors, load_model, reading, remove_model, save_model
+
+Part = torch.nn.Module | torch.optim.Optimizer
+
+
+class Checkpoint:
+    """The unfinished state of the model `name` in `folder`; with no folder, nothing is stored.
+
+    It is there from the start of a run until its end, so a model without one is finished, and is not overwritten.
+    """
+
+    def __init__(self, folder: Path | None, name: str, settings: Mapping[str, Any], overwrite: bool) -> None:
+        self._folder, self._name = folder, f"{name}-checkpoint"
+        self._settings = json.loads(json.dumps(settings))
+        self._stored: tuple[dict[str, Any], Tensors] | None = None
+        if folder is None or overwrite:
+            return
+        self._path = folder / f"{self._name}.json"
+        if self._path.exists():
+            self._stored = load_model(folder, self._name)
+            self._check_settings(self._stored[0].get("settings", {}))
+        elif (folder / f"{name}.json").exists():
+            raise PlatoonError(f"{folder} already holds a finished {name}; pass --overwrite, or choose another --out")
+
+    def restore(self, parts: Mapping[str, Part]) -> dict[str, Any]:
+        """Load the stored state into `parts`, and return the progress saved with it; empty for a new run."""
+        if self._stored is None:
+            return {}
+        manifest, tensors = self._stored
+        with reading(self._path):
+            for name, part in parts.items():
+                _load(part, as_torch(tensors, f"{name}/"))
+            return dict(manifest["progress"])
+
+    def save(self, parts: Mapping[str, Part], progress: Mapping[str, Any]) -> None:
+        """Replace the checkpoint, whole."""
+        if self._folder is not None:
+            tensors = {f"{name}/{key}": value for name, part in parts.items() for key, value in as_numpy(part).items()}
+            save_model(self._folder, self._name, {"settings": self._settings, "progress": progress}, tensors)
+
+    def finish(self) -> None:
+        """Mark the run as finished."""
+        if self._folder is not None:
+            remove_model(self._folder, self._name)
+
+    def _check_settings(self, stored: Mapping[str, Any]) -> None:
+        if changed := [key for key, value in self._settings.items() if stored.get(key) != value]:
+            raise PlatoonError(
+                f"{self._folder} holds an unfinished run with another {', '.join(changed)}; "
+                "repeat its settings to resume it, or pass --overwrite"
+            )
+
+
+def as_numpy(part: Part) -> Tensors:
+    """A network's weights, or an optimiser's moments."""
+    state = part.state_dict()
+    if isinstance(part, torch.optim.Optimizer):
+        state = {f"{index}.{key}": value for index, slot in state["state"].items() for key, value in slot.items()}
+    return {key: value.detach().cpu().numpy().copy() for key, value in state.items()}
+
+
+def as_torch(tensors: Tensors, prefix: str = "") -> dict[str, torch.Tensor]:
+    """The tensors whose names start with `prefix`, without it."""
+    return {key.removeprefix(prefix): torch.tensor(value) for key, value in tensors.items() if key.startswith(prefix)}
+
+
+def _load(part: Part, tensors: dict[str, torch.Tensor]) -> None:
+    if isinstance(part, torch.nn.Module):
+        part.load_state_dict(tensors)
+        return
+    state: dict[int, dict[str, torch.Tensor]] = {}
+    for name, value in tensors.items():
+        index, key = name.split(".")
+        state.setdefault(int(index), {})[key] = value
+    part.load_state_dict(part.state_dict() | {"state": state})
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run torch on one thread: faster for networks this small, and the result does not depend on the core count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,19 @@
+"""The Gymnasium envs. A game holds the rules for a batch; single, vector and stable-baselines3 envs wrap one."""
+
+import gymnasium
+
+ENVS = {
+    "PlatoonAttack-v0": ("Attack", "The agent injects false data."),
+    "PlatoonPhantom-v0": ("Phantom", "The agent steers a phantom."),
+}
+
+
+def register_envs() -> None:
+    """Register every env, each with a native vector entry point."""
+    for env_id, (name, _) in ENVS.items():
+        if env_id not in gymnasium.registry:
+            gymnasium.register(
+                env_id,
+                entry_point=f"platoon_env.envs.single:{name}Env",
+                vector_entry_point=f"platoon_env.envs.vector:{name}VectorEnv",
+            )

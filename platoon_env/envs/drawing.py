@@ -1,0 +1,85 @@
+"""Draws one frame: the cars around the target, its true and believed gap, and its nine sensors."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from platoon_env.sensors import MEASURED_STATE, SENSORS
+from platoon_env.simulator import Simulator
+
+_WIDTH, _HEIGHT = 800, 336
+_LANE = 112  # px, the middle of the road
+_BUMPER = 230  # px, the target's front
+_SCALE = 11.0  # px/m
+_CAR = 4.5 * _SCALE
+_INK, _GREY, _RED, _BLUE, _GREEN, _ORANGE = "#1f2933", "#9aa5b1", "#d55e00", "#0072b2", "#009e73", "#e69f00"
+_QUANTITIES = ("gap", "speed", "accel.", "speed diff.", "accel. ahead")
+
+
+def draw(simulator: Simulator, row: int) -> NDArray[np.uint8]:
+    """The platoon in `row`, as (height, width, 3) RGB."""
+    image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
+    pen, scenario = ImageDraw.Draw(image), simulator.scenario
+    time, speed = simulator.fleet.tick[row] * scenario.dt, simulator.state[row, 1]
+    _write(pen, 16, 22, f"{time:.1f} s     {speed:.1f} m/s     defence: {simulator.defense_name}", size=17, anchor="lm")
+    if simulator.fleet.gap[:, row].min() <= 0:
+        _write(pen, _WIDTH - 16, 22, "COLLISION", _RED, size=20, anchor="rm")
+    pen.rectangle((0, _LANE - 26, _WIDTH, _LANE + 26), "#e4e7eb")
+    _draw_cars(pen, simulator.fleet.gap[:, row].tolist(), scenario.target)
+    error, believed_speed = simulator.verdict.estimate[row, :2]
+    believed = error + scenario.standstill + scenario.headway * believed_speed
+    ghost = _on_screen(_BUMPER + believed * _SCALE)
+    pen.rounded_rectangle((ghost, _LANE - 17, ghost + _CAR, _LANE + 17), 7, outline=_ORANGE, width=3)
+    _draw_span(pen, _LANE - 38, -14, simulator.gap[row], "true gap", _INK)
+    _draw_span(pen, _LANE + 38, 15, believed, "believed gap", _ORANGE)
+    _draw_sensors(pen, simulator, row)
+    return np.array(image)
+
+
+def _draw_cars(pen: ImageDraw.ImageDraw, gaps: list[float], target: int) -> None:
+    fronts = -np.cumsum([0.0, *(gap * _SCALE + _CAR for gap in gaps)])
+    for number, front in enumerate(fronts - fronts[target - 1] + _BUMPER, start=1):
+        if 0 < front < _WIDTH + _CAR:
+            pen.rounded_rectangle((front - _CAR, _LANE - 12, front, _LANE + 12), 6, _BLUE if number == target else _INK)
+            _write(pen, front - _CAR / 2, _LANE, str(number), "white")
+
+
+def _draw_span(pen: ImageDraw.ImageDraw, y: int, label_shift: int, metres: float, label: str, colour: str) -> None:
+    end = _on_screen(_BUMPER + metres * _SCALE)
+    pen.line((_BUMPER, y, end, y), colour, 2)
+    for x in (_BUMPER, end):
+        pen.line((x, y - 5, x, y + 5), colour, 2)
+    _write(pen, _BUMPER, y + label_shift, f"{label} {metres:.1f} m", colour, size=15, anchor="lm")
+
+
+def _draw_sensors(pen: ImageDraw.ImageDraw, simulator: Simulator, row: int) -> None:
+    for sensor, name in enumerate(SENSORS):
+        left, injection = 16 + 86 * sensor, simulator.injection[row, sensor]
+        border = _GREEN if simulator.verdict.used[row, sensor] else _GREY
+        fill, ink = (_RED, "white") if injection else ("white", _INK)
+        pen.rounded_rectangle((left, 200, left + 80, 280), 6, fill, border, 5 if border == _GREEN else 1)
+        _write(pen, left + 40, 220, name, ink, size=17)
+        _write(pen, left + 40, 240, _QUANTITIES[MEASURED_STATE[sensor]], ink, size=12)
+        _write(pen, left + 40, 261, f"{injection:+.3g}" if injection else "", ink)
+        pen.rectangle((left, 285, left + 80 * float(np.clip(simulator.suspicion[row, sensor], 0, 1)), 290), _INK)
+    _write(pen, 16, 314, "filled: attacked, with its injection", _RED, anchor="lm")
+    _write(pen, 300, 314, "thick border: used", _GREEN, anchor="lm")
+    _write(pen, 490, 314, "bar: suspicion", anchor="lm")
+
+
+def _on_screen(x: float) -> float:
+    return float(np.clip(x, -2 * _CAR, _WIDTH + _CAR))
+
+
+def _write(
+    pen: ImageDraw.ImageDraw, x: float, y: float, text: str, colour: str = _INK, size: int = 14, anchor: str = "mm"
+) -> None:
+    pen.text((x, y), text, colour, _font(size), anchor)
+
+
+@lru_cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size)

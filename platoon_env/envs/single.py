@@ -1,0 +1,98 @@
+"""The single envs: each is a game with a batch of one."""
+
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+
+from platoon_env.arrays import Singles
+from platoon_env.envs.attack_game import AttackGame, PhantomGame
+from platoon_env.envs.game import Game, Info
+from platoon_env.envs.rendering import RENDER_MODES, Display
+from platoon_env.errors import check_keys
+from platoon_env.seeds import as_seeds, random_seeds
+
+
+class PlatoonEnv(gymnasium.Env[Singles, Singles]):
+    """One platoon.
+
+    Start: at the desired gap, at a speed drawn from the scenario's range. `reset(seed=s)` gives the episode that
+    `platoon run --seed s` does.
+
+    End: a collision anywhere terminates, unless `stop_on_collision=False`; the scenario's duration truncates.
+
+    Info: the target's `gap`, `speed`, `acceleration` and `spacing_error` after the step; the last `injection` and
+    `suspicion`; `collision`, true on a new contact; and the parts of the reward, as `reward_…`.
+    """
+
+    game_type: ClassVar[type[Game]]
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        self.game = self.game_type.with_options(1, options)
+        self.observation_space, self.action_space = self.game.observation_space, self.game.action_space
+        self.metadata = self.metadata | {"render_fps": self.game.frame_rate}
+        self.render_mode, self._display = render_mode, Display(render_mode, self.game.frame_rate)
+        self._action_shape = self.game.action_space.shape
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Singles, dict[str, Any]]:
+        check_keys("reset option", options or {}, ())
+        seeds = None if seed is None else as_seeds([seed])
+        super().reset(seed=None if seed is None else int(seed))
+        if seeds is None and self.game.seeds is None:
+            seeds = random_seeds(self.np_random, 1)
+        self.game.reset(np.ones(1, bool), seeds)
+        self._display.refresh(self.game.simulator)
+        return self.game.observe()[0], row_of(self.game.opening_info(), 0)
+
+    def step(self, action: Singles) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
+        reward, terminated, truncated, info = self.game.step(action, self._action_shape)
+        self._display.refresh(self.game.simulator)
+        return self.game.observe()[0], reward.item(), terminated.item(), truncated.item(), row_of(info, 0)
+
+    def render(self) -> Any:
+        return self._display.frame(self.game.simulator, 0)
+
+    def close(self) -> None:
+        self._display.close()
+
+
+def row_of(info: Info, row: int) -> dict[str, Any]:
+    """One env's share of a batch's `info`."""
+    share = {key: values[row] for key, values in info.items()}
+    share["collision"] = bool(share["collision"])  # Gymnasium's vector envs would batch NumPy's bool as objects
+    return share
+
+
+class AttackEnv(PlatoonEnv):
+    """`PlatoonAttack-v0`: the agent injects false data, one tick a step.
+
+    Action: [−1, 1] for each of `sensors`; the injection is `budget × action`.
+
+    Observation: the clean readings that the next action corrupts, the two commands, and the last action. With
+    `knowledge="full"`, also the true state and the last estimate, `used` and suspicion. Each is scaled, within ±10.
+
+    Reward, by `objective`: for "collision", half the metres of gap closed, plus 5 at a collision; for "discomfort" and
+    "sickness", ∫a²dt of the Wd- or Wf-weighted acceleration. `suspicion_penalty` is charged per second, times the
+    highest suspicion among the attacked sensors.
+
+    Options: `scenario="road"`, `defense="oco"`, `sensors=("y1", "y2")`, `budget=25.0`, `knowledge="sensors"`,
+    `objective="collision"`, `suspicion_penalty=0.0`, `stop_on_collision=True`.
+    """
+
+    game_type = AttackGame
+
+
+class PhantomEnv(PlatoonEnv):
+    """`PlatoonPhantom-v0`: the agent steers a phantom, five ticks a step. Reward and options are `AttackEnv`'s.
+
+    Action: [−1, 1] for each of `sensors`. It scales the acceleration of that sensor's offset, up to the option `push`
+    (by default, 5 noise bounds per s²). The injection stays within `budget`.
+
+    Observation: as in `AttackEnv`, with the phantom's offset, its rate, the drift of the readings and u − u_ahead
+    placed after the last action.
+    """
+
+    game_type = PhantomGame

@@ -1,0 +1,110 @@
+"""Runs whole episodes, one for each seed, in a single batch."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from platoon_env.arrays import Bools, Floats
+from platoon_env.attack import AttackSource, as_attack
+from platoon_env.errors import check_keys
+from platoon_env.limits import check_recording
+from platoon_env.metrics.safety import Metrics, Scorer, Summary, summarise
+from platoon_env.protocols import Threat
+from platoon_env.registry import DefenseSource
+from platoon_env.scenario_loader import ScenarioSource, make_scenario
+from platoon_env.seeds import as_seeds
+from platoon_env.simulator import Simulator, adversary_seeds, check_batch
+
+Probe = Callable[[Simulator], NDArray[Any]]
+
+# Signals of the target. A tick's record holds the world as it was sensed, and then what was made of it.
+_SENSED: dict[str, Probe] = {
+    "gap": lambda simulator: simulator.gap,
+    "state": lambda simulator: simulator.state,
+    "clean_readings": lambda simulator: simulator.fleet.readings[:, simulator.targets].T,
+}
+_DECIDED: dict[str, Probe] = {
+    "injection": lambda simulator: simulator.injection,
+    "estimate": lambda simulator: simulator.verdict.estimate,
+    "used": lambda simulator: simulator.verdict.used,
+    "suspicion": lambda simulator: simulator.verdict.suspicion,
+    "commands": lambda simulator: simulator.commands,
+}
+SIGNALS = (*_SENSED, *_DECIDED)
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """The outcome of `run_episodes`."""
+
+    threat: Threat
+    metrics: list[Metrics]
+    signals: dict[str, NDArray[Any]]  # each (ticks, episodes, …); mask them with `live`
+    live: Bools  # (ticks, episodes): false once an episode has ended
+
+    @property
+    def summary(self) -> Summary:
+        """Crash rate, means and extremes."""
+        return summarise(self.metrics)
+
+    @property
+    def time(self) -> Floats:
+        """The time of each recorded tick, in s."""
+        return np.arange(len(self.live), dtype=np.float64) * self.threat.scenario.dt
+
+
+def run_episodes(
+    scenario: ScenarioSource = "road",
+    defense: DefenseSource = "oco",
+    attack: AttackSource = "none",
+    seeds: Iterable[int] = (0,),
+    record: Iterable[str] | Mapping[str, Probe] = (),
+) -> Episodes:
+    """Run and score one episode for each seed.
+
+    `record` names signals to keep, from `SIGNALS`; or it maps names to functions of the simulator, called after each
+    tick.
+    """
+    scenario, attack = make_scenario(scenario), as_attack(attack)
+    keys = as_seeds(seeds)
+    check_batch(scenario, len(keys))
+    check_recording(9 * scenario.ticks * len(keys))  # comfort is scored on the whole acceleration
+    threat = attack.threat(scenario)
+    simulator, adversary = Simulator(threat, defense, len(keys)), attack.launch(threat, len(keys))
+    everyone = np.ones(len(keys), bool)
+    simulator.reset(everyone, keys)
+    adversary.reset(everyone, adversary_seeds(keys))
+    recorder, scorer = _Recorder(simulator, record), Scorer(simulator)
+    live, tick = np.zeros((scenario.ticks, len(keys)), bool), 0
+    while simulator.fleet.running.any():
+        live[tick] = simulator.fleet.running
+        recorder.take(recorder.sensed, tick)
+        simulator.step(adversary.inject(simulator.view()))
+        recorder.take(recorder.decided, tick)
+        scorer.count(tick, live[tick])
+        tick += 1
+    metrics = [scorer.metrics(row, int(seed)) for row, seed in enumerate(keys)]
+    return Episodes(threat, metrics, {name: signal[:tick] for name, signal in recorder.signals.items()}, live[:tick])
+
+
+class _Recorder:
+    def __init__(self, simulator: Simulator, record: Iterable[str] | Mapping[str, Probe]) -> None:
+        self._simulator = simulator
+        if isinstance(record, Mapping):
+            self.sensed, self.decided = {}, dict(record)
+        else:
+            names = [record] if isinstance(record, str) else list(record)
+            check_keys("signal", names, SIGNALS)
+            self.sensed = {name: probe for name, probe in _SENSED.items() if name in names}
+            self.decided = {name: probe for name, probe in _DECIDED.items() if name in names}
+        samples = {name: probe(simulator) for name, probe in (self.sensed | self.decided).items()}
+        ticks = simulator.scenario.ticks
+        check_recording(ticks * (9 * simulator.n + sum(sample.nbytes for sample in samples.values())))
+        self.signals = {name: np.zeros((ticks, *sample.shape), sample.dtype) for name, sample in samples.items()}
+
+    def take(self, probes: Mapping[str, Probe], tick: int) -> None:
+        for name, probe in probes.items():
+            self.signals[name][tick] = probe(self._simulator)

@@ -1,0 +1,59 @@
+"""The `@kernel` decorator: Numba compilation with a disk cache that can be trusted."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use.
+
+    Kernels start no threads, so forking is safe, and they release the GIL. Fast-math stays off, so a row's result
+    does not depend on its place in the batch. They allocate nothing, which lets Numba drop reference counting.
+    """
+    compiled = numba.njit(function, error_model="numpy", nogil=True, _nrt=False)
+    compiled.fingerprint = _fingerprint(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
+        compiled._cache = _Cache(function, compiled.fingerprint)
+    return cast(Function, compiled)
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A hash of the kernels and constants in the function's module, which Numba freezes into its machine code."""
+    parts = [function.__code__.co_code.hex(), repr(function.__code__.co_consts), repr(function.__code__.co_names)]
+    for name, value in sorted(function.__globals__.items()):
+        if isinstance(value, Dispatcher):
+            parts.append(getattr(value, "fingerprint", name))
+        elif name.lstrip("_").isupper() and isinstance(value, int | float | tuple):
+            parts.append(f"{name}={value!r}")
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache watches one file only, and raises if its files are damaged or the disk is full."""
+
+    def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
+        super().__init__(function)
+        self._fingerprint = fingerprint
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return (*super()._index_key(signature, codegen), self._fingerprint)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, result)

@@ -1,0 +1,41 @@
+"""Turns signals into an agent's observation: scaled, bounded, float32."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from platoon_env.arrays import Floats, Singles
+from platoon_env.jit import kernel
+from platoon_env.lanes import clip
+from platoon_env.sensors import MEASURED_STATE
+
+OBSERVATION_BOUND = 10.0
+STATE_SCALE = np.array([20.0, 30.0, 4.0, 5.0, 4.0])  # m, m/s, m/s², m/s, m/s²
+READING_SCALE = STATE_SCALE[list(MEASURED_STATE)]
+COMMAND_SCALE = np.array([4.0, 4.0])  # m/s²
+
+
+class Scaler:
+    """Divides each part by its fixed scale. Nothing is learned, so a saved policy cannot lose its scaling."""
+
+    def __init__(self, scales: Sequence[Floats]) -> None:
+        self._factors = 1 / np.concatenate(scales)
+        self.size = len(self._factors)
+
+    def observation(self, parts: Sequence[NDArray[Any]]) -> Singles:
+        """The parts, each (n, its size), side by side."""
+        lanes = np.ascontiguousarray(np.concatenate(parts, axis=1).T)
+        observation = np.empty((lanes.shape[1], self.size), np.float32)
+        _scale(lanes, self._factors, observation)
+        return observation
+
+
+@kernel
+def _scale(lanes: Floats, factors: Floats, observation: Singles) -> None:
+    for column in range(len(factors)):
+        for row in range(len(observation)):
+            lanes[column, row] = clip(lanes[column, row] * factors[column], -OBSERVATION_BOUND, OBSERVATION_BOUND)
+        for row in range(len(observation)):
+            observation[row, column] = lanes[column, row]

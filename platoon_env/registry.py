@@ -1,0 +1,102 @@
+"""Finds defences and adversaries by name, without importing the packages that hold them."""
+
+import functools
+import importlib
+import os
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from platoon_env.errors import PlatoonError, unknown
+from platoon_env.protocols import AdversaryFactory, DefenseFactory
+
+DefenseSource = str | os.PathLike[str] | DefenseFactory
+AdversarySource = str | os.PathLike[str] | AdversaryFactory
+
+
+@dataclass(frozen=True)
+class Registry:
+    """Names of one kind: the built-in ones, and those in the entry-point group `group`."""
+
+    kind: str
+    group: str
+    folder_loader: str  # makes a factory from a saved model
+    built_in: dict[str, str]
+
+    def names(self) -> dict[str, str]:
+        """Every name, with its "module:attribute"."""
+        installed = {point.name: point.value for point in entry_points(group=self.group)}
+        return self.built_in | {name: value for name, value in installed.items() if name not in self.built_in}
+
+    def find(self, source: object) -> Any:
+        """The factory for a name, a "module:factory" string or a saved model's folder. A factory stands for itself."""
+        if callable(source):
+            return source
+        if isinstance(source, str) and (target := self.built_in.get(source) or self.names().get(source)):
+            return self._import(target)
+        if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+            return self._import(self.folder_loader)(source)
+        if isinstance(source, str) and ":" in source:
+            return self._import(source)
+        raise unknown(self.kind, source, [*self.names(), "or give module:factory or a saved model's folder"])
+
+    def _import(self, target: str) -> Any:
+        module, _, attribute = target.partition(":")
+        try:
+            factory = functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+        except Exception as error:  # importing a user's module can raise anything
+            raise PlatoonError(f"cannot load the {self.kind} {target!r}: {type(error).__name__}: {error}") from error
+        if not callable(factory):
+            raise PlatoonError(f"the {self.kind} {target!r} is not a class or function")
+        return factory
+
+
+DEFENSES = Registry(
+    kind="defense",
+    group="platoon_env.defenses",
+    folder_loader="platoon_env.learned_detector:load_detector",
+    built_in={
+        "oco": "defenses.coupling:CouplingObserver",
+        "guarded": "defenses.guarded:GuardedObserver",
+        "average": "baselines.simple:Average",
+        "dead-reckoning": "baselines.simple:DeadReckoning",
+        "median": "baselines.simple:Median",
+        "kalman-cusum": "baselines.cusum:kalman_cusum",
+        "chong": "baselines.chong:ChongObserver",
+        "zhao": "baselines.zhao:ZhaoRecovery",
+        "ko-lstm": "baselines.learned:ko_lstm",
+        "karmakar-trust": "baselines.learned:karmakar_trust",
+    },
+)
+
+ADVERSARIES = Registry(
+    kind="attack",
+    group="platoon_env.adversaries",
+    folder_loader="adversaries.learned:load_attacker",
+    built_in={
+        "none": "adversaries.waveforms:NoAttack",
+        "white-noise": "adversaries.waveforms:WhiteNoise",
+        "step": "adversaries.waveforms:Step",
+        "bias": "adversaries.waveforms:Bias",
+        "ramp": "adversaries.waveforms:Ramp",
+        "sine": "adversaries.waveforms:Sine",
+        "on-off": "adversaries.waveforms:OnOff",
+        "scaling": "adversaries.tampering:Scaling",
+        "freeze": "adversaries.tampering:Freeze",
+        "delay": "adversaries.tampering:Delay",
+        "replay": "adversaries.tampering:Replay",
+        "phantom": "adversaries.phantom:ScriptedPhantom",
+        "paper": "adversaries.paper:PaperSchedule",
+        "random": "adversaries.mixture:RandomAttack",
+        "oco-breaker": "adversaries.learned:oco_breaker",
+    },
+)
+
+
+def name_of(source: object) -> str:
+    """A label for a defence or an adversary, however it was given."""
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    named = source.func if isinstance(source, functools.partial) else source
+    return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__name__)}"

@@ -1,0 +1,32 @@
+"""The nine sensors of a follower, and what each measures."""
+
+from collections.abc import Iterable
+
+from platoon_env.errors import PlatoonError, unknown
+
+STATES = ("spacing error", "speed", "acceleration", "speed difference", "acceleration ahead")
+SENSORS = ("y1", "y2", "y3", "y4", "y5", "y6", "y7", "y8", "y9")
+MEASURED_STATE = (0, 1, 2, 3, 4, 0, 1, 0, 1)
+GAP_SENSORS = (0, 5, 7)
+SPEED_SENSORS = (1, 6, 8)
+TRIPLES = (GAP_SENSORS, SPEED_SENSORS)
+
+
+def sensor_names(sensors: str | Iterable[str]) -> tuple[str, ...]:
+    """Checked names, from a sequence or from a string such as "y1,y2"."""
+    if isinstance(sensors, str):
+        sensors = sensors.replace(",", " ").split()
+    if not isinstance(sensors, Iterable):
+        raise PlatoonError(f"sensors must be names such as ('y1', 'y2'), not {sensors!r}")
+    names = tuple(name.lower() if isinstance(name, str) else name for name in sensors)
+    for name in names:
+        if name not in SENSORS:
+            raise unknown("sensor", name, SENSORS)
+        if names.count(name) > 1:
+            raise PlatoonError(f"sensor {name!r} is named twice")
+    return names
+
+
+def sensor_indices(sensors: str | Iterable[str]) -> tuple[int, ...]:
+    """The column of each named sensor in the readings."""
+    return tuple(SENSORS.index(name) for name in sensor_names(sensors))

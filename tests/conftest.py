@@ -1,0 +1,55 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from platoon_bench.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PLATOON_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SDL_VIDEODRIVER", "dummy")
+        yield
+
+
+@pytest.fixture
+def shared_traces():
+    folder = Path(__file__).parents[2] / "shared" / "traces"
+    if not folder.is_dir():
+        pytest.skip("the real drive cycles are not beside this checkout")
+    return folder
+
+
+class Command:
+    """Runs `platoon` in this process."""
+
+    def __init__(self, capsys):
+        self._capsys = capsys
+
+    def __call__(self, *arguments, status=0):
+        found = main([str(argument) for argument in arguments])
+        printed = self._capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json").out)
+
+    def refusal(self, *arguments):
+        printed = self(*arguments, status=2)
+        assert printed.out == ""
+        assert len(printed.err.splitlines()) == 1
+        return printed.err
+
+
+@pytest.fixture
+def platoon(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    return Command(capsys)
