@@ -1,0 +1,41 @@
+"""Baselines that judge nothing."""
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats
+from platoon_env.lanes import checked_lanes, product
+from platoon_env.model import LinearModel
+from platoon_env.protocols import Verdict
+
+
+class Average:
+    """No defence: the mean of each sensor triple and the other readings as they come, with no observer."""
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        self._least_squares, self._shape = model.least_squares, (len(model.C), n)
+
+    def reset(self, rows: Bools, estimate: Floats) -> None:
+        """It has no memory."""
+
+    def update(self, readings: Floats) -> Verdict:
+        estimate = product(self._least_squares, checked_lanes("readings", readings, self._shape))
+        return Verdict(estimate.T, np.ones(self._shape, bool).T, np.zeros(self._shape).T)
+
+    def predict(self, commands: Floats) -> None:
+        """It has no model."""
+
+
+class DeadReckoning:
+    """Ignores every sensor after the first tick: immune to attack, and blind to process noise."""
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        self._model, self._estimate = model, np.zeros((n, len(model.A)))
+
+    def reset(self, rows: Bools, estimate: Floats) -> None:
+        self._estimate = np.where(rows[:, None], estimate, self._estimate)
+
+    def update(self, readings: Floats) -> Verdict:
+        return Verdict(self._estimate, np.zeros(readings.shape, bool), np.zeros(readings.shape))
+
+    def predict(self, commands: Floats) -> None:
+        self._estimate = self._model.advance(self._estimate, commands)

@@ -1,0 +1,105 @@
+"""The optimal-coupling observer of Tajdari, Papaioannou and Happee, as published, for any linear system."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+
+from defenses import coupling_kernel
+from defenses.lmi import design_gains
+from defenses.sensor_sets import minimal_sensor_sets
+from platoon_env.arrays import Bools, Floats
+from platoon_env.errors import PlatoonError
+from platoon_env.lanes import as_lanes, checked_lanes
+from platoon_env.model import LinearModel, discretise
+from platoon_env.protocols import Verdict
+
+_DECAY_PER_TENTH_SECOND = 0.9
+
+
+class CouplingObserver:
+    """One observer for each minimal sensor set, all pulled toward the one with the smallest filtered residual.
+
+        r_j = y_j − C_j·x̂_j
+        x̂_j ← A·x̂_j + B·u + L_j·r_j + (1 − β_j)·D·(x̄ − x̂_j)
+        η_j'' = −3·η_j' − 2·η_j + 2·|r_j|
+        β_j = atan(1000·(1/N − σ_j))/π + 0.5,     σ_j = (η_j + f) / Σ(η + f)
+
+    The estimate x̄ is the observer with the smallest η before this tick's reading. Nothing bounds the injection in that
+    observer, so a sensor that lies quietly takes over: the weakness is kept on purpose.
+
+    A sensor's suspicion, which the paper does not define, is 1 minus the best β among its sets.
+
+    Args:
+        model: the system.
+        n: how many copies to run.
+        D: the coupling matrix, or its diagonal. By default it marks the states with eigenvalue 1.
+        decay: the LMI's rate ρ per tick. By default 0.9 for each 0.1 s; a slower tick keeps 0.9.
+    """
+
+    def __init__(self, model: LinearModel, n: int, D: ArrayLike | None = None, decay: float | None = None) -> None:
+        self.model = model
+        self.sets = minimal_sensor_sets(model.A, model.C)
+        if not self.sets:
+            raise PlatoonError("the system is not detectable, even from all of its sensors")
+        self.D = integrator_states(model.A) if D is None else _as_coupling(D, len(model.A))
+        self.decay = _DECAY_PER_TENTH_SECOND ** min(model.dt / 0.1, 1.0) if decay is None else decay
+        self.gains = design_gains(model.A, model.C, self.D, self.sets, self.decay)
+        smoothing = np.hstack(discretise(np.array([[0.0, 1], [-2, -3]]), np.array([[0.0], [2]]), model.dt))
+        self._design = coupling_kernel.pack(model, self.sets, self.gains.L, np.diag(self.D), smoothing)
+        self._bank = coupling_kernel.empty_bank(self._design, n)
+        self._commands = np.zeros((model.B.shape[1], n))
+        self._n = n
+
+    def reset(self, rows: Bools, estimate: Floats) -> None:
+        """Start every observer of `rows` at `estimate`, with η at rest."""
+        renewed = np.flatnonzero(rows)
+        tile, lane = np.divmod(renewed, self._bank.eta.shape[-1])
+        self._bank.eta[tile, :, :, lane] = 0.0
+        self._bank.estimates[tile, :, :, lane] = np.asarray(estimate)[renewed, None]
+        self._commands[:, renewed] = 0.0
+
+    def update(self, readings: Floats) -> Verdict:
+        """Select an observer, then let each take in its readings."""
+        sensors, states = self.model.C.shape
+        estimate = np.empty((states, self._n))
+        used, suspicion = np.empty((sensors, self._n), np.bool_), np.empty((sensors, self._n))
+        lanes = checked_lanes("readings", readings, suspicion.shape)
+        coupling_kernel.update(self._design, self._bank, self._commands, lanes, estimate, used, suspicion)
+        return Verdict(estimate.T, used.T, suspicion.T)
+
+    def predict(self, commands: Floats) -> None:
+        """Keep the commands: the next `update` adds B·u, which saves a pass over the observers."""
+        self._commands[:] = checked_lanes("commands", commands, self._commands.shape)
+
+    @property
+    def eta(self) -> Floats:
+        """The filtered residuals that the next `update` selects by, (n, N)."""
+        return self._bank.eta[:, 0].transpose(0, 2, 1).reshape(-1, len(self.sets))[: self._n].copy()
+
+    @property
+    def beta(self) -> Floats:
+        """The classification ratios that follow from `eta`, (n, N)."""
+        beta = np.empty((len(self.sets), self._n))
+        coupling_kernel.ratios(as_lanes(self.eta), self._design.noise, np.empty(self._n), beta)
+        return beta.T
+
+
+def integrator_states(A: Floats) -> Floats:
+    """The paper's D: a diagonal matrix that marks the states with eigenvalue 1."""
+    count, group = connected_components(np.abs(A) > 1e-12, connection="strong")
+    marks = np.zeros(len(A))
+    for states in (np.flatnonzero(group == label) for label in range(count)):
+        block = A[np.ix_(states, states)]
+        if np.linalg.svd(block - np.eye(len(block)), compute_uv=False).min() < 1e-9:
+            if len(states) > 1:
+                raise PlatoonError(f"states {states.tolist()} share an eigenvalue 1, so D is not defined; pass D")
+            marks[states] = 1.0
+    return np.diag(marks)
+
+
+def _as_coupling(D: ArrayLike, states: int) -> Floats:
+    matrix = np.asarray(D, np.float64)
+    matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
+    if matrix.shape != (states, states) or not np.array_equal(matrix, np.diag(np.diag(matrix))):
+        raise PlatoonError(f"D must be a diagonal {states}×{states} matrix, or its diagonal")
+    return matrix
