@@ -1,0 +1,49 @@
+"""The stable-baselines3 learners, with the settings that suit these envs."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
+
+from platoon_env.checkpoints import Part
+
+
+def make_learner(algo: str, env: VecEnv, seed: int) -> BaseAlgorithm:
+    """An untrained "ppo", "sac" or "td3" model."""
+    common: dict[str, Any] = {"policy": "MlpPolicy", "env": env, "learning_rate": 1e-3, "seed": seed, "device": "cpu"}
+    off_policy: dict[str, Any] = {
+        "buffer_size": 300_000,
+        "learning_starts": 8 * env.num_envs,
+        "policy_kwargs": {"net_arch": [64, 64]},
+        "tau": 0.02,
+    }
+    learner: BaseAlgorithm
+    if algo == "ppo":
+        # Jitter shows in the residuals, so exploration starts small.
+        learner = PPO(**common, n_steps=64, batch_size=1024, n_epochs=4, policy_kwargs={"log_std_init": -1.5})
+    elif algo == "sac":
+        learner = SAC(**common, **off_policy, ent_coef="auto_0.02")
+    else:
+        actions = np.ones(env.action_space.shape or ())
+        learner = TD3(**common, **off_policy, action_noise=NormalActionNoise(0 * actions, 0.2 * actions))
+    learner.set_logger(Logger(folder=None, output_formats=[]))  # the default leaves a folder behind
+    return learner
+
+
+def learner_parts(learner: BaseAlgorithm) -> dict[str, Part]:
+    """What a checkpoint holds. A replay buffer is left out, and refills."""
+    parts: dict[str, Part] = {"policy": learner.policy}
+    if isinstance(learner, SAC | TD3):
+        parts |= {"actor": learner.actor.optimizer, "critic": learner.critic.optimizer}
+    else:
+        parts["optimizer"] = learner.policy.optimizer
+    if isinstance(learner, SAC) and learner.log_ent_coef is not None:
+        temperature = torch.nn.Module()
+        temperature.register_buffer("log", learner.log_ent_coef.detach())  # shares the learner's memory
+        parts["temperature"] = temperature
+    return parts

@@ -1,0 +1,22 @@
+"""One number for how much an attack achieved, so that attacks can be searched for and ranked."""
+
+import numpy as np
+
+from platoon_env.arrays import Floats
+from platoon_env.envs.objectives import ObjectiveName
+from platoon_env.episodes import Episodes
+from platoon_env.metrics import Metrics
+
+
+def collision_harm(episode: Metrics, duration: float) -> float:
+    """From 1 to 2 for a collision, the sooner the more; below 1 without one, the closer the more."""
+    if episode["first_collision"] is not None:
+        return 2 - episode["first_collision"] / duration
+    return 1 / (1 + episode["min_gap"])
+
+
+def harm(episodes: Episodes, objective: ObjectiveName = "collision") -> Floats:
+    """The harm done in each episode."""
+    if objective == "collision":
+        return np.array([collision_harm(each, episodes.threat.scenario.duration) for each in episodes.metrics])
+    return np.array([each["ride_comfort"] if objective == "discomfort" else each["msdv"] for each in episodes.metrics])

@@ -1,0 +1,81 @@
+"""Trained attackers, stored as tensors and JSON."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats, Ints, Seeds
+from platoon_env.errors import PlatoonError
+from platoon_env.policy import Policy
+from platoon_env.protocols import Knowledge, Threat, View
+from platoon_env.scenario import Scenario
+from platoon_env.sensors import sensor_names
+from platoon_env.steering import Steering, SteeringName, make_steering
+from platoon_env.storage import load_model, reading, save_model
+
+NAME = "attacker"
+
+
+@dataclass(frozen=True, eq=False)
+class Attacker:
+    """A policy with the threat that it was trained for. It is an adversary factory: use it wherever a name goes."""
+
+    policy: Policy
+    steering: SteeringName
+    sensors: tuple[str, ...]
+    budget: float
+    knowledge: Knowledge = "sensors"
+    push: float | None = None  # None follows the scenario's noise
+    training: dict[str, Any] = field(default_factory=dict)  # how it was made, for the record
+
+    def __call__(self, threat: Threat, n: int) -> "PolicyAdversary":
+        if len(threat.sensors) != len(self.sensors) or threat.knowledge != self.knowledge:
+            raise PlatoonError(
+                f"this attacker steers {len(self.sensors)} sensor(s) with knowledge {self.knowledge!r}, "
+                f"not {len(threat.sensors)} with {threat.knowledge!r}; it was trained on {','.join(self.sensors)}"
+            )
+        return PolicyAdversary(self.policy, make_steering(self.steering, threat, n, self.push), n)
+
+    def threat_defaults(self, scenario: Scenario) -> dict[str, Any]:
+        """The threat that it was trained for."""
+        return {"sensors": self.sensors, "budget": self.budget, "knowledge": self.knowledge}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Store it as `attacker.json` and a safetensors file."""
+        policy, tensors = self.policy.stored()
+        save_model(Path(folder), NAME, vars(self) | {"policy": policy}, tensors)
+
+
+class PolicyAdversary:
+    """Acts as the policy did in its env."""
+
+    def __init__(self, policy: Policy, steering: Steering, n: int) -> None:
+        if (policy.inputs, policy.outputs) != (steering.scaler.size, len(steering.threat.sensors)):
+            raise PlatoonError("the attacker's network does not fit its sensors, steering and knowledge")
+        self._policy, self._steering = policy, steering
+        self._action = np.zeros((n, policy.outputs))
+        self._age: Ints = np.zeros(n, np.int64)
+
+    def reset(self, rows: Bools, seeds: Seeds) -> None:
+        self._steering.reset(rows)
+        self._age[rows] = 0
+
+    def inject(self, view: View) -> Floats:
+        due = self._age % self._steering.ticks == 0
+        if due.any():
+            self._action = np.where(due[:, None], self._policy(self._steering.observe(view)), self._action)
+            self._steering.act(self._action)
+        self._age += 1
+        return self._steering.inject(view)
+
+
+def load_attacker(folder: str | os.PathLike[str]) -> Attacker:
+    """The attacker in `folder`. Loading runs no code from it."""
+    settings, tensors = load_model(Path(folder), NAME)
+    with reading(Path(folder) / f"{NAME}.json"):
+        settings["policy"] = Policy.from_stored(settings["policy"], tensors)
+        settings["sensors"] = sensor_names(settings["sensors"])
+        return Attacker(**settings)

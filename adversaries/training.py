@@ -1,0 +1,85 @@
+"""Trains an attacker against a defence."""
+
+import copy
+import dataclasses
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from adversaries.harm import harm
+from adversaries.learned import NAME, Attacker
+from adversaries.recipe import ENV_IDS, PACES, Recipe
+from platoon_env.episodes import run_episodes
+from platoon_env.policy import Policy
+from platoon_env.protocols import DEFAULT_SENSORS
+from platoon_env.registry import DefenseSource, name_of
+from platoon_env.scenario_loader import ScenarioSource, make_scenario
+from platoon_env.seeds import split_seeds
+from platoon_env.sensors import sensor_names
+
+_VALIDATION_EPISODES = 64
+
+
+def train_attacker(
+    scenario: ScenarioSource = "road",
+    defense: DefenseSource = "oco",
+    sensors: str | Iterable[str] = DEFAULT_SENSORS,
+    recipe: Recipe | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Attacker:
+    """Train in rounds on the "train" seeds, and return the round's policy that did most harm on "validation" seeds.
+
+    With `out`, each round leaves a checkpoint and the best attacker so far in that folder, and an unfinished run
+    resumes. `progress` is told the steps done and the steps in all.
+    """
+    from adversaries.algorithms import learner_parts, make_learner
+    from platoon_env.checkpoints import Checkpoint, one_thread
+    from platoon_env.envs.sb3 import make_vec_env
+
+    world, names, recipe = make_scenario(scenario), sensor_names(sensors), recipe or Recipe()
+    pace, total, folder = PACES[recipe.algo], recipe.total_steps, None if out is None else Path(out)
+    settings: dict[str, Any] = {"scenario": world.describe(), "defense": name_of(defense), "sensors": names}
+    settings |= dataclasses.asdict(recipe) | {"steps": total}
+    options = {key: settings[key] for key in ("budget", "knowledge", "objective", "suspicion_penalty", "push")}
+    env = make_vec_env(
+        ENV_IDS[recipe.steering], pace.envs, False, scenario=world, defense=defense, sensors=names, **options
+    )
+    checkpoint = Checkpoint(folder, NAME, settings, overwrite)
+    validation = split_seeds("validation", _VALIDATION_EPISODES, recipe.seed)
+
+    with one_thread():
+        learner = make_learner(recipe.algo, env, recipe.seed)
+        best_policy = copy.deepcopy(learner.policy)
+        parts = learner_parts(learner) | {"best": best_policy}
+        state = {"steps": 0, "best_harm": -1.0} | checkpoint.restore(parts)
+        checkpoint.save(parts, state)
+        # The learner has seeded the envs with small numbers, which are test seeds. A resumed run meets new episodes.
+        resumed_at = int(state["steps"])
+        env.seed(split_seeds("train", 1, (recipe.seed + resumed_at) % 2**32)[0])
+
+        def attacker_of(policy: Policy) -> Attacker:
+            return Attacker(policy, recipe.steering, names, recipe.budget, recipe.knowledge, recipe.push, settings)
+
+        while state["steps"] < total:
+            if progress:
+                progress(int(state["steps"]), total)
+            learner.learn(int(min(pace.round, total - state["steps"])), reset_num_timesteps=False)
+            state["steps"] = resumed_at + learner.num_timesteps
+            trial = run_episodes(world, defense, attacker_of(Policy.from_sb3(learner)), validation)
+            if (score := float(harm(trial, recipe.objective).mean())) > state["best_harm"]:
+                state["best_harm"] = score
+                best_policy.load_state_dict(learner.policy.state_dict())
+            checkpoint.save(parts, state)
+            if folder:
+                attacker_of(Policy.from_sb3(best_policy)).save(folder)
+
+    best = attacker_of(Policy.from_sb3(best_policy))
+    if folder:
+        best.save(folder)
+    checkpoint.finish()
+    if progress:
+        progress(total, total)
+    return best

@@ -1,0 +1,64 @@
+"""`platoon list` and `platoon trace`: what there is, and what a file holds."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from platoon_bench.cli.options import Json, TraceOptions
+from platoon_bench.terminal import print_json, print_table
+from platoon_env.envs import ENVS
+from platoon_env.errors import PlatoonError
+from platoon_env.leaders import PROFILES
+from platoon_env.presets import PRESETS
+from platoon_env.registry import ADVERSARIES, DEFENSES, Registry
+from platoon_env.scenario_loader import make_scenario
+
+
+def list_names(json: Json = False) -> None:
+    """List the envs, scenarios, leaders, defences and attacks."""
+    listing = {
+        "envs": {name: summary for name, (_, summary) in ENVS.items()},
+        "scenarios": {name: _describe_scenario(name) for name in PRESETS},
+        "leaders": {name: _first_line(profile) for name, profile in PROFILES.items()},
+        "defenses": {name: _describe(DEFENSES, name) for name in DEFENSES.names()},
+        "attacks": {name: _describe(ADVERSARIES, name) for name in ADVERSARIES.names()},
+    }
+    if json:
+        print_json(listing)
+        return
+    for kind, entries in listing.items():
+        print_table([kind, ""], entries.items(), numeric=False)
+
+
+def trace(
+    file: Annotated[Path, Argument(help="CSV, TSV, text or xlsx.")], options: TraceOptions, json: Json = False
+) -> None:
+    """Read a speed trace, and say what it holds and what was repaired."""
+    read = options.read(file)
+    if json:
+        figures = {"duration": read.duration, "max_speed": read.max_speed, "distance": read.distance}
+        print_json(figures | {"unit": read.unit, "notes": read.notes})
+    else:
+        print(f"{read.duration:g} s, {read.distance / 1000:.3f} km, top speed {read.max_speed:.2f} m/s")
+        print(*read.notes, sep="\n")
+
+
+def _describe_scenario(name: str) -> str:
+    scenario = make_scenario(name)
+    return (
+        f"{scenario.vehicles} vehicles, {scenario.duration:g} s, leader {scenario.leader}, "
+        f"sensor noise {scenario.sensor_noise}, process noise {scenario.process_noise:g}"
+    )
+
+
+def _describe(registry: Registry, name: str) -> str:
+    try:
+        return _first_line(registry.find(name))
+    except PlatoonError as error:  # one broken plug-in must not hide the rest
+        return str(error)
+
+
+def _first_line(thing: object) -> str:
+    return (inspect.getdoc(thing) or "").partition("\n")[0]

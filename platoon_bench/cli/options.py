@@ -1,0 +1,156 @@
+"""Options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+import shlex
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from platoon_bench.terminal import say
+from platoon_env.attack import Attack
+from platoon_env.errors import PlatoonError
+from platoon_env.leaders import PROFILES
+from platoon_env.scenario import Scenario
+from platoon_env.scenario_loader import make_scenario
+from platoon_env.traces import Trace, read_trace
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
+Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace an existing output.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
+Defense = Annotated[str, Option(help="A name from `platoon list`, module:factory, or a saved detector's folder.")]
+Sensors = Annotated[str, Option(help="The attacked sensors.")]
+Quick = Annotated[bool, Option("--quick", help="A small, fast version.")]
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    """How to read a speed trace, where the file leaves it open."""
+
+    column: Annotated[str | None, Option(help="The trace's speed column: a name, or a number from 1.")] = None
+    time_column: Annotated[str | None, Option(help="The trace's time column.")] = None
+    unit: Annotated[str | None, Option(help="The trace's unit of speed: m/s, km/h or mph.")] = None
+    time_unit: Annotated[str | None, Option(help="The trace's unit of time: s, ms, min, h …")] = None
+    sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None
+    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows of the trace.")] = None
+    max_hole: Annotated[float | None, Option(help="The longest hole in the trace to bridge, in s.")] = None
+    encoding: Annotated[str | None, Option(help="The trace's text encoding.")] = None
+
+    def given(self) -> dict[str, Any]:
+        """The trace options that the user gave."""
+        names = (field.name for field in dataclasses.fields(TraceOptions))
+        return {name: value for name in names if (value := getattr(self, name)) not in (None, [])}
+
+    def read(self, path: str | Path) -> Trace:
+        """The trace in `path`."""
+        options = self.given()
+        options["where"] = pairs("--where", self.where)
+        return read_trace(path, **options)
+
+
+@dataclass(frozen=True)
+class WorldOptions(TraceOptions):
+    """The scenario, and changes to it."""
+
+    scenario: Annotated[str | None, Option(help="A name from `platoon list`, or a TOML file. [default: road]")] = None
+    leader: Annotated[str | None, Option(metavar="FILE", help="A speed trace, or a profile's name.")] = None
+    set: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Change one key of the scenario.")] = None
+
+    def make(self) -> Scenario:
+        """The scenario. What was read from a trace goes to standard error."""
+        changes = typed_pairs("--set", self.set)
+        if self.leader is None or self.leader in PROFILES:
+            if self.given():
+                raise PlatoonError(f"{_flag(next(iter(self.given())))} is for a trace; give one with --leader FILE")
+            changes |= {"leader": self.leader} if self.leader else {}
+        else:
+            changes["leader"] = self.read(self.leader)
+        scenario = make_scenario("road" if self.scenario is None else self.scenario, **changes)
+        if isinstance(scenario.leader, Trace):
+            say(f"{scenario.leader.source}: {' '.join(scenario.leader.notes)}")
+        return scenario
+
+    def flags(self) -> str:
+        """These options as one would type them."""
+        words = []
+        for name, value in vars(self).items():
+            for item in value if isinstance(value, list) else [] if value is None else [value]:
+                words += [_flag(name), str(item)]
+        return shlex.join(words)
+
+
+@dataclass(frozen=True)
+class AttackOptions:
+    """The adversary, and what it may do."""
+
+    attack: Annotated[
+        str | None, Option(help="A name from `platoon list`, module:factory, or a trained attacker's folder.")
+    ] = None
+    sensors: Annotated[str | None, Option(help="The attacked sensors. [default: the attack's own, or y1,y2]")] = None
+    amplitude: Annotated[float | None, Option(help="The RMS of noise, or the height of a step or wave.")] = None
+    budget: Annotated[float | None, Option(help="The largest injection. [default: 25; none with --amplitude]")] = None
+    knowledge: Annotated[str | None, Option(help="What the attacker sees: sensors or full.")] = None
+    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Another option of the attack.")] = None
+
+    def make(self, default: str) -> Attack:
+        """The attack; `default` names it if the user did not."""
+        options = typed_pairs("--option", self.option)
+        if self.amplitude is not None:
+            options["amplitude"] = self.amplitude
+        if self.attack is None and default == "none" and options:
+            raise PlatoonError("--amplitude and --option need an --attack, such as white-noise, step or paper")
+        if self.attack == "paper" and (self.sensors is not None or self.budget is not None):
+            say("warning: the attack 'paper' has its own sensors and no budget; --sensors and --budget are ignored")
+            return Attack("paper", options=options)
+        knowledge: Any = self.knowledge
+        return Attack(default if self.attack is None else self.attack, self.sensors, self.budget, knowledge, options)
+
+
+def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    """NAME=VALUE items as a mapping."""
+    for item in items or ():
+        if "=" not in item:
+            raise PlatoonError(f"{flag} takes NAME=VALUE, not {item!r}")
+    return {name.strip(): value for name, _, value in (item.partition("=") for item in items or ())}
+
+
+def typed_pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
+    """As `pairs`, with each value read as TOML, or else as a bare word."""
+
+    def typed(text: str) -> Any:
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            return text
+
+    return {name: typed(text) for name, text in pairs(flag, items).items()}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each dataclass parameter of `command` as its fields, so that a group of options is written once."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if dataclasses.is_dataclass(each.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flat = [each for name, each in own.items() if name not in groups]
+    flat = [each for parameters in fields.values() for each in parameters.values()] + flat
+    flat.sort(key=lambda each: each.name in TraceOptions.__annotations__)  # --help lists the rarest last
+
+    @functools.wraps(command, assigned=("__doc__", "__name__"))
+    def flattened(**given: Any) -> None:
+        built = {name: group(**{key: given.pop(key) for key in fields[name]}) for name, group in groups.items()}
+        command(**given, **built)
+
+    flattened.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]
+    flattened.__annotations__ = {each.name: each.annotation for each in flat}
+    return flattened

@@ -1,0 +1,50 @@
+"""`platoon train`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from adversaries import Recipe, train_attacker
+from platoon_bench.cli.options import Defense, Json, Out, Overwrite, Sensors, WorldOptions
+from platoon_bench.outputs import check_folder
+from platoon_bench.terminal import print_json, print_summaries, progress_bar, say
+from platoon_env.episodes import run_episodes
+from platoon_env.protocols import DEFAULT_BUDGET
+from platoon_env.seeds import split_seeds
+
+
+def train(
+    world: WorldOptions,
+    defense: Defense = "oco",
+    sensors: Sensors = "y1,y2",
+    budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,
+    out: Out = Path("runs/attacker"),
+    steps: Annotated[int | None, Option(help="Env steps. [default: 500,000 for ppo, else 150,000]")] = None,
+    algo: Annotated[str, Option(help="ppo, sac or td3.")] = "ppo",
+    seed: Annotated[int, Option(help="Fixes the network's start and the training episodes.")] = 0,
+    steering: Annotated[str, Option(help="What the agent controls: a phantom, or raw injections.")] = "phantom",
+    knowledge: Annotated[str, Option(help="What the agent sees: sensors or full.")] = "sensors",
+    objective: Annotated[str, Option(help="collision, discomfort or sickness.")] = "collision",
+    suspicion_penalty: Annotated[float, Option(help="The cost of each second under full suspicion.")] = 0.0,
+    push: Annotated[float | None, Option(help="The limit on the acceleration of the phantom's offset.")] = None,
+    episodes: Annotated[int, Option(help="Held-out episodes to score it on.")] = 100,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Train an attacker, and score it on held-out seeds. An interrupted run resumes."""
+    names: dict[str, Any] = {"algo": algo.lower(), "steering": steering, "knowledge": knowledge, "objective": objective}
+    recipe = Recipe(steps=steps, seed=seed, budget=budget, suspicion_penalty=suspicion_penalty, push=push, **names)
+    held_out = split_seeds("test", episodes)
+    check_folder(out)
+    scenario = world.make()
+    with progress_bar(f"training {algo}") as advance:
+        attacker = train_attacker(scenario, defense, sensors, recipe, out, overwrite, advance)
+    result = run_episodes(scenario, defense, attacker, held_out)
+    if json:
+        print_json({"summary": result.summary, "out": str(out)})
+    else:
+        print_summaries({"held out": result.summary}, f"{algo} on {sensors} against {defense}")
+        replay = shlex.join(["--defense", defense, "--attack", str(out), "--plot", "crash.png"])
+        say(f"saved in {out}; replay it with: platoon run {world.flags()} {replay}".replace("  ", " "))

@@ -1,0 +1,96 @@
+"""The look of every figure, and the plot of one episode."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from platoon_env.episodes import Episodes
+from platoon_env.errors import PlatoonError
+from platoon_env.sensors import SENSORS
+from platoon_env.storage import write_whole
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLACK, GREY, BLUE, SKY = "#1f2933", "#9aa5b1", "#0072b2", "#56b4e9"
+GREEN, ORANGE, RED, PINK = "#009e73", "#e69f00", "#d55e00", "#cc79a7"
+EPISODE_SIGNALS = ("gap", "state", "estimate", "injection", "used")
+
+
+def panels(rows: int, title: str, columns: int = 1, height: float = 1.9, sharex: bool = True) -> tuple[Figure, Any]:
+    """A figure with a grid of axes."""
+    figure = Figure(figsize=(10, 0.9 + height * rows), dpi=110, layout="constrained")
+    figure.suptitle(title, parse_math=False, wrap=True)
+    axes = figure.subplots(rows, columns, sharex=sharex, squeeze=False).ravel()
+    for axis in axes:
+        axis.grid(alpha=0.25)
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def side_legend(axis: Any) -> None:
+    """A legend that covers no data."""
+    axis.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, fontsize=9)
+
+
+def image_format(path: Path) -> str:
+    """The format that the file's ending asks for."""
+    ending = path.suffix.lstrip(".").lower()
+    if ending not in FigureCanvasBase.get_supported_filetypes():
+        raise PlatoonError(f"{path}: a plot's name must end in .png, .pdf, .svg or another image format")
+    return ending
+
+
+def as_bytes(figure: Figure, image_format: str = "png") -> bytes:
+    """The figure as the content of a file."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=image_format)
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write the figure, whole."""
+    write_whole(path, as_bytes(figure, image_format(path)))
+
+
+def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
+    """Gap, speed, injection and sensor use in one episode, which was run with `record=EPISODE_SIGNALS`."""
+    scenario, live, metrics = episodes.threat.scenario, episodes.live[:, row], episodes.metrics[row]
+    time = episodes.time[live]
+    gap, state, estimate, injection, used = (episodes.signals[name][live, row] for name in EPISODE_SIGNALS)
+    figure, (gap_axis, speed_axis, injection_axis, sensor_axis) = panels(4, f"{title}, seed {metrics['seed']}")
+
+    believed = estimate[:, 0] + scenario.standstill + scenario.headway * estimate[:, 1]
+    gap_axis.plot(time, believed, color=ORANGE, linewidth=2.5, label="believed")
+    gap_axis.plot(time, gap, color=BLACK, linewidth=1.2, label="true")
+    gap_axis.axhline(0, color=GREY, linewidth=0.8)
+    if (crash := metrics["first_collision"]) is not None:
+        gap_axis.plot(crash, 0, "X", color=RED, markersize=11, label=f"collision, {crash:g} s")
+    speed_axis.plot(time, state[:, 1] + state[:, 3], color=GREY, linewidth=2.5, label="car ahead")
+    speed_axis.plot(time, state[:, 1], color=BLACK, linewidth=1.2, label="target")
+    for column, colour in zip(
+        episodes.threat.columns, (RED, BLUE, PINK, SKY, GREEN, ORANGE, BLACK, GREY, "gold"), strict=False
+    ):
+        injection_axis.plot(time, injection[:, column], color=colour, linewidth=1, label=SENSORS[column])
+    for flags, shift, colour, label in ((injection != 0, -0.4, RED, "attacked"), (used, 0.0, GREEN, "used")):
+        for sensor in range(len(SENSORS)):
+            spans = [(first * scenario.dt, length * scenario.dt) for first, length in _runs(flags[:, sensor])]
+            sensor_axis.broken_barh(spans, (sensor + shift, 0.4), facecolor=colour, label=None if sensor else label)
+
+    gap_axis.set_ylabel("gap (m)")
+    speed_axis.set_ylabel("speed (m/s)")
+    speed_axis.ticklabel_format(axis="y", useOffset=False)
+    injection_axis.set_ylabel("injection (sensor's unit)")
+    sensor_axis.set(yticks=range(9), yticklabels=SENSORS, ylim=(8.6, -0.6), ylabel="sensor", xlabel="time (s)")
+    for axis in (gap_axis, speed_axis, injection_axis, sensor_axis):
+        side_legend(axis)
+    return figure
+
+
+def _runs(flags: Any) -> Sequence[tuple[int, int]]:
+    """The start and length of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(zip(edges[::2], edges[1::2] - edges[::2], strict=True))

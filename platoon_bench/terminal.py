@@ -1,0 +1,85 @@
+"""What the commands print. Results go to standard output; progress and remarks go to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from platoon_env.metrics import Summary
+
+Advance = Callable[[int, int], None]
+
+
+def say(message: str) -> None:
+    """One line on standard error."""
+    print(message, file=sys.stderr)
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    """One strict JSON object."""
+    print(json.dumps(content, allow_nan=False))
+
+
+def number(value: object) -> str:
+    """A table cell: three significant digits, or a dash for nothing."""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+    return "–" if value is None else str(value)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "", numeric: bool = True) -> None:
+    """A table whose cells stay plain text."""
+    table = Table(title=Text(title, "bold") if title else None, title_justify="left", box=box.SIMPLE_HEAD)
+    for index, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if index and numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(number(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+_SUMMARY_LABELS = {
+    "collisions": "collisions per episode",
+    "first_collision": "time to crash, s",
+    "min_gap": "least gap, m",
+    "rms_spacing_error": "RMS spacing error, m",
+    "max_spacing_error": "worst spacing error, m",
+    "ride_comfort": "ride comfort, m/s²",
+    "msdv": "MSDV, m/s^1.5",
+    "wrong_steps": "steps on an attacked sensor",
+    "selection_f1": "selection F1",
+}
+
+
+def print_summaries(summaries: Mapping[str, Summary], title: str = "") -> None:
+    """Summaries side by side, one column each."""
+    columns: list[Mapping[str, Any]] = list(summaries.values())
+    rows: list[list[object]] = [["crashes", *(f"{each['crashes']} of {each['episodes']}" for each in columns)]]
+    for key, label in _SUMMARY_LABELS.items():
+        rows.append([label, *(f"{each[key]:.4f}" if key == "selection_f1" else each[key] for each in columns)])
+    print_table(["", *summaries], rows, title)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Advance]:
+    """A function of (done, total). The bar appears at its first call, so that an early refusal is a single line."""
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
+    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+
+    def advance(done: int, total: int) -> None:
+        if not bar.tasks:
+            bar.add_task(label)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+    try:
+        yield advance
+    finally:
+        if bar.tasks:
+            bar.stop()
