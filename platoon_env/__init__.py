@@ -2,9 +2,12 @@
 
 from platoon_env import metrics
 from platoon_env.attack import Attack
+from platoon_env.checks import check_defense
+from platoon_env.detector import Detector, Evidence
 from platoon_env.envs import register_envs
 from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.errors import PlatoonError, UnstableError
+from platoon_env.learned_detector import load_detector, policy_defense, save_detector
 from platoon_env.model import LinearModel, platoon_model
 from platoon_env.protocols import Adversary, Defense, Threat, Verdict, View
 from platoon_env.scenario import Scenario
@@ -18,7 +21,9 @@ __all__ = [
     "Adversary",
     "Attack",
     "Defense",
+    "Detector",
     "Episodes",
+    "Evidence",
     "LinearModel",
     "PlatoonError",
     "Scenario",
@@ -27,11 +32,15 @@ __all__ = [
     "UnstableError",
     "Verdict",
     "View",
+    "check_defense",
+    "load_detector",
     "make_scenario",
     "metrics",
     "platoon_model",
+    "policy_defense",
     "read_trace",
     "run_episodes",
+    "save_detector",
     "split_seeds",
 ]
 

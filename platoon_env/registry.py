@@ -13,6 +13,7 @@ from platoon_env.protocols import AdversaryFactory, DefenseFactory
 
 DefenseSource = str | os.PathLike[str] | DefenseFactory
 AdversarySource = str | os.PathLike[str] | AdversaryFactory
+RECONSTRUCTIONS = "* A reconstruction: the idea is the source's; the tests, networks, data and mitigation are ours."
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,11 @@ DEFENSES = Registry(
         "average": "baselines.simple:Average",
         "dead-reckoning": "baselines.simple:DeadReckoning",
         "median": "baselines.simple:Median",
-        "kalman-cusum": "baselines.cusum:kalman_cusum",
+        "kalman-cusum": "baselines.cusum:KalmanCusum",
         "chong": "baselines.chong:ChongObserver",
         "zhao": "baselines.zhao:ZhaoRecovery",
-        "ko-lstm": "baselines.learned:ko_lstm",
-        "karmakar-trust": "baselines.learned:karmakar_trust",
+        "ko-lstm": "baselines.learned:KoLstm",
+        "karmakar-trust": "baselines.learned:KarmakarTrust",
     },
 )
 
@@ -89,7 +90,6 @@ ADVERSARIES = Registry(
         "phantom": "adversaries.phantom:ScriptedPhantom",
         "paper": "adversaries.paper:PaperSchedule",
         "random": "adversaries.mixture:RandomAttack",
-        "oco-breaker": "adversaries.learned:oco_breaker",
     },
 )
 
@@ -100,3 +100,8 @@ def name_of(source: object) -> str:
         return str(source)
     named = source.func if isinstance(source, functools.partial) else source
     return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__name__)}"
+
+
+def label_of(defense: str) -> str:
+    """A defence's name for a report, starred if `RECONSTRUCTIONS` applies to it."""
+    return f"{defense}*" if defense in ("zhao", "ko-lstm", "karmakar-trust") else defense

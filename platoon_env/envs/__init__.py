@@ -5,6 +5,7 @@ import gymnasium
 ENVS = {
     "PlatoonAttack-v0": ("Attack", "The agent injects false data."),
     "PlatoonPhantom-v0": ("Phantom", "The agent steers a phantom."),
+    "PlatoonDetect-v0": ("Detect", "The agent is the detector."),
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from platoon_env.arrays import Singles
 from platoon_env.envs.attack_game import AttackGame, PhantomGame
+from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game, Info
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import check_keys
@@ -96,3 +97,22 @@ class PhantomEnv(PlatoonEnv):
     """
 
     game_type = PhantomGame
+
+
+class DetectEnv(PlatoonEnv):
+    """`PlatoonDetect-v0`: the agent is the target's detector, one tick a step.
+
+    Action: its suspicion of each of the nine sensors, in [0, 1]. Those above 0.5 are dropped, and a Kalman filter
+    estimates from the rest.
+
+    Observation: the nine readings to judge and the two commands; then the size of each sensor's innovation, of its
+    disagreement with its triple, and of its drift (see `Evidence`). Each is scaled, within ±10.
+
+    Reward: 1, less half the mean trust in the attacked sensors and half the mean suspicion of the others; less the
+    spacing error over 5 m, up to 1; less 10 at a collision.
+
+    Options: `scenario="road"`; `adversary="random"`, which is a name, a factory or an `Attack`; `sensors`, `budget`
+    and `knowledge`, by default the adversary's own; `stop_on_collision=True`.
+    """
+
+    game_type = DetectGame

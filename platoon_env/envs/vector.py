@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from platoon_env.arrays import Bools, Floats, Singles
 from platoon_env.envs.attack_game import AttackGame, PhantomGame
+from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game, Info
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import PlatoonError, check_keys
@@ -93,3 +94,9 @@ class PhantomVectorEnv(PlatoonVectorEnv):
     """A batch of `PlatoonPhantom-v0`."""
 
     game_type = PhantomGame
+
+
+class DetectVectorEnv(PlatoonVectorEnv):
+    """A batch of `PlatoonDetect-v0`."""
+
+    game_type = DetectGame

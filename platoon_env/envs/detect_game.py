@@ -1,0 +1,83 @@
+"""The game in which the agent is the detector."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, cast
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats, Seeds, Singles
+from platoon_env.attack import AttackSource, as_attack
+from platoon_env.detector import Detector, Evidence
+from platoon_env.envs.game import Game, Outcome
+from platoon_env.learned_detector import SCALER, detector_observation
+from platoon_env.model import LinearModel
+from platoon_env.protocols import Knowledge
+from platoon_env.scenario_loader import ScenarioSource, make_scenario
+from platoon_env.simulator import Simulator, adversary_seeds
+
+_WORST_ERROR = 5.0  # m: the spacing error that costs a whole tick's reward
+_COLLISION_COST = 10.0
+
+
+class _Agent(Detector):
+    """Passes on the agent's suspicion. The followers that nobody attacks trust all of their sensors."""
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        super().__init__(model, n)
+        self.suspicion = np.zeros((n, 9))
+
+    def suspect(self, evidence: Evidence) -> Floats:
+        return self.suspicion
+
+
+class DetectGame(Game):
+    """The agent judges readings that an adversary has corrupted. `DetectEnv` describes the options."""
+
+    reward_parts = ("reward_detection", "reward_driving", "reward_collision")
+
+    def __init__(
+        self,
+        n: int,
+        scenario: ScenarioSource = "road",
+        adversary: AttackSource = "random",
+        sensors: str | Iterable[str] | None = None,
+        budget: float | None = None,
+        knowledge: Knowledge | None = None,
+        stop_on_collision: bool = True,
+    ) -> None:
+        given: dict[str, Any] = {"sensors": sensors, "budget": budget, "knowledge": knowledge}
+        attack = dataclasses.replace(as_attack(adversary), **{k: v for k, v in given.items() if v is not None})
+        threat = attack.threat(make_scenario(scenario, stop_on_collision=stop_on_collision))
+        super().__init__(Simulator(threat, _Agent, n), SCALER.size, actions=9, lowest_action=0.0)
+        self.simulator.defense_name = "the agent"
+        self._agent = cast(_Agent, self.simulator.defense)
+        self._adversary = attack.launch(threat, n)
+        self._injection = np.zeros((n, len(threat.sensors)))  # in the readings that the agent is shown
+
+    def observe(self) -> Singles:
+        readings, _ = self.simulator.corrupted(self._injection)
+        targets = self.simulator.targets
+        return detector_observation(Evidence._make(part[targets] for part in self._agent.evidence(readings)))
+
+    def _restart(self, rows: Bools, seeds: Seeds) -> None:
+        self._adversary.reset(rows, adversary_seeds(seeds))
+        self._injection[rows] = 0.0  # an episode's first readings are clean
+
+    def _play(self, actions: Floats) -> Outcome:
+        simulator = self.simulator
+        collisions = simulator.fleet.collisions.copy()
+        self._agent.suspicion[simulator.targets] = actions
+        simulator.step(self._injection)
+        self._injection = np.array(self._adversary.inject(simulator.view()), np.float64)
+
+        collision = simulator.fleet.collisions > collisions
+        attacked = simulator.injection != 0
+        detection = 1 - (_mean_where(attacked, 1 - actions) + _mean_where(~attacked, actions)) / 2
+        driving = -np.minimum(np.abs(simulator.state[:, 0]) / _WORST_ERROR, 1.0)
+        return self._outcome(collision, [detection, driving, np.where(collision, -_COLLISION_COST, 0.0)])
+
+
+def _mean_where(chosen: Bools, values: Floats) -> Floats:
+    """The mean of each row's chosen values, or 0 where none is chosen."""
+    return np.asarray(np.ascontiguousarray(chosen * values).sum(axis=1) / np.maximum(chosen.sum(axis=1), 1))
