@@ -30,6 +30,7 @@ class Recipe:
     algo: Literal["ppo", "sac", "td3"] = "ppo"
     steps: int | None = None  # by default, the algorithm's own
     seed: int = 0
+    validation_episodes: int = 512  # after each round, to pick the best policy
     steering: SteeringName = "phantom"
     budget: float = DEFAULT_BUDGET
     knowledge: Knowledge = "sensors"

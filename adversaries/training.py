@@ -18,8 +18,6 @@ from platoon_env.scenario_loader import ScenarioSource, make_scenario
 from platoon_env.seeds import split_seeds
 from platoon_env.sensors import sensor_names
 
-_VALIDATION_EPISODES = 64
-
 
 def train_attacker(
     scenario: ScenarioSource = "road",
@@ -48,7 +46,7 @@ def train_attacker(
         ENV_IDS[recipe.steering], pace.envs, False, scenario=world, defense=defense, sensors=names, **options
     )
     checkpoint = Checkpoint(folder, NAME, settings, overwrite)
-    validation = split_seeds("validation", _VALIDATION_EPISODES, recipe.seed)
+    validation = split_seeds("validation", recipe.validation_episodes, recipe.seed)
 
     with one_thread():
         learner = make_learner(recipe.algo, env, recipe.seed)

@@ -1,1 +1,1 @@
-"""The defences that we compare against."""
+"""The defences that we compare against. Ask for them by name, or import each from its own module."""

@@ -1,7 +1,8 @@
-"""Baselines that judge nothing."""
+"""Baselines that leave out no sensor, or every one."""
 
 import numpy as np
 
+from defenses.fusion import FusedObserver
 from platoon_env.arrays import Bools, Floats
 from platoon_env.lanes import checked_lanes, product
 from platoon_env.model import LinearModel
@@ -39,3 +40,10 @@ class DeadReckoning:
 
     def predict(self, commands: Floats) -> None:
         self._estimate = self._model.advance(self._estimate, commands)
+
+
+class Median(FusedObserver):
+    """The median of each sensor triple, then one observer."""
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        super().__init__(model, n, quarantine=0.0)

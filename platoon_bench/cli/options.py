@@ -24,6 +24,9 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing
 Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace an existing output.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
 Defense = Annotated[str, Option(help="A name from `platoon list`, module:factory, or a saved detector's folder.")]
+OwnDefenses = Annotated[
+    list[str] | None, Option(help="Add your own: module:factory, or a saved detector's folder. May be repeated.")
+]
 Sensors = Annotated[str, Option(help="The attacked sensors.")]
 Quick = Annotated[bool, Option("--quick", help="A small, fast version.")]
 

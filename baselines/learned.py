@@ -1,0 +1,92 @@
+"""Reconstructions of the two learned detectors. Both feed the shared mitigation of `Detector`."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+
+from baselines.networks import NETWORKS, Network, features
+from platoon_env.arrays import Bools, Floats
+from platoon_env.checkpoints import as_torch, one_thread
+from platoon_env.detector import Detector, Evidence
+from platoon_env.errors import PlatoonError
+from platoon_env.learned_detector import NAME
+from platoon_env.model import LinearModel, platoon_model
+from platoon_env.scenario_loader import make_scenario
+from platoon_env.storage import load_model, reading
+
+SHIPPED_WEIGHTS = Path(__file__).parent / "weights"
+
+
+class OutsideTrainingWarning(UserWarning):
+    """A learned detector runs in a world unlike those that it was fitted in."""
+
+
+class NetworkDetector(Detector):
+    """Suspects what a network says."""
+
+    def __init__(self, model: LinearModel, n: int, network: Network) -> None:
+        super().__init__(model, n)
+        self.network, self._memory = network, network.blank(n)
+
+    def forget(self, rows: Bools) -> None:
+        self._memory = torch.where(torch.tensor(rows)[:, None], 0.0, self._memory)
+
+    def suspect(self, evidence: Evidence) -> Floats:
+        with torch.no_grad(), one_thread():
+            scores, self._memory = self.network(torch.from_numpy(features(evidence))[None], self._memory)
+            return np.asarray(self.network.suspicion(scores[0].double()))
+
+
+class _Fitted(NetworkDetector):
+    kind: ClassVar[str]
+
+    def __init__(self, model: LinearModel, n: int, weights: str | os.PathLike[str] | None = None) -> None:
+        folder = SHIPPED_WEIGHTS / self.kind if weights is None else Path(weights)
+        settings, tensors = load_model(folder, NAME)
+        with reading(folder / f"{NAME}.json"), torch.random.fork_rng():  # building a network draws random numbers
+            if settings["kind"] != self.kind:
+                raise PlatoonError(f"it holds {settings['kind']}, not {self.kind}")
+            network = NETWORKS[self.kind]()
+            network.load_state_dict(as_torch(tensors))
+            unfamiliar = _unfamiliar(model, settings["fitted_for"])
+        if unfamiliar:
+            message = f"{self.kind} was fitted for another {unfamiliar}; fit it anew with `platoon fit --scenario …`"
+            warnings.warn(message, OutsideTrainingWarning, stacklevel=2)
+        super().__init__(model, n, network)
+
+
+class KoLstm(_Fitted):
+    """Ko and Son, reconstructed: an LSTM over recent readings and commands flags falsified values.
+
+    From the source: an LSTM, which only detects, trained on correlated and uncorrelated attacks.
+    Ours: its inputs, size and training data, one output for each sensor, and the mitigation.
+    """
+
+    kind = "ko-lstm"
+
+
+class KarmakarTrust(_Fitted):
+    """Karmakar et al., reconstructed: one network scores the vehicle's trust, and one that of each sensor.
+
+    From the source: two deep networks, for the whole vehicle and for its components, which only detect.
+    Ours: their inputs, size and training data, the product of their outputs as the suspicion, and the mitigation.
+    """
+
+    kind = "karmakar-trust"
+
+
+def _unfamiliar(model: LinearModel, fitted_for: list[dict[str, Any]]) -> str | None:
+    """What sets `model` apart from the worlds of training, if anything."""
+    known = [platoon_model(make_scenario("road", **settings)) for settings in fitted_for]
+    alike = [each for each in known if np.allclose(each.A, model.A) and np.allclose(each.B, model.B)]
+    if not alike:
+        return "dt, headway or tau"
+    bounds = np.array([[*each.sensor_noise, each.process_noise] for each in alike])
+    own = np.array([*model.sensor_noise, model.process_noise])
+    if (own < bounds.min(axis=0)).any() or (own > bounds.max(axis=0)).any():
+        return "sensor_noise or process_noise"
+    return None

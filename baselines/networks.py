@@ -1,0 +1,107 @@
+"""The networks of the two learned baselines. Both read (ticks, n, features), and carry a memory, (n, size)."""
+
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
+
+from platoon_env.arrays import Singles
+from platoon_env.detector import Evidence
+from platoon_env.observations import COMMAND_SCALE
+
+FEATURES = 20
+_RESIDUALS = 18
+_WIDTH = 64
+
+
+def features(evidence: Evidence) -> Singles:
+    """Each reading as its innovation and its disagreement, on a log-like scale; then the two commands."""
+    residuals = np.arcsinh(np.hstack([evidence.innovation, evidence.disagreement])).clip(-15, 15) / 2
+    return np.hstack([residuals, (evidence.commands / COMMAND_SCALE).clip(-2, 2)], dtype=np.float32)
+
+
+class Network(nn.Module):
+    """`forward` gives scores and the next memory; `suspicion` and `loss` make sense of the scores."""
+
+    memory_size: int
+
+    def blank(self, n: int) -> Tensor:
+        """The memory at the start of n episodes."""
+        return torch.zeros(n, self.memory_size)
+
+    def suspicion(self, scores: Tensor) -> Tensor:
+        """The probability that each sensor is attacked."""
+        return torch.sigmoid(scores)
+
+    def loss(self, scores: Tensor, attacked: Tensor) -> Tensor:
+        """What training minimises."""
+        return cross_entropy(scores, attacked)
+
+
+class KoNetwork(Network):
+    """An LSTM that gives one logit for each sensor."""
+
+    memory_size = 2 * _WIDTH
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.encoder = nn.Sequential(nn.Linear(FEATURES + _RESIDUALS, _WIDTH), nn.ReLU())
+        self.lstm = nn.LSTM(_WIDTH, _WIDTH)
+        self.head = nn.Linear(_WIDTH, 9)
+        # A direct path from each sensor's own residuals: a loud lie is caught in its first tick, whatever the memory.
+        self.reflex = _perceptron(2, 16, 1)
+
+    def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        sizes = inputs[..., :_RESIDUALS].abs()
+        hidden, cell = (half.contiguous()[None] for half in memory.chunk(2, dim=1))
+        outputs, (hidden, cell) = self.lstm(self.encoder(torch.cat([inputs, sizes], -1)), (hidden, cell))
+        reflex = self.reflex(torch.stack(sizes.chunk(2, dim=-1), -1))[..., 0]
+        return self.head(outputs) + reflex, torch.cat([hidden[0], cell[0]], 1)
+
+
+class KarmakarNetwork(Network):
+    """Two perceptrons over running means: the vehicle's distrust, and each sensor's given that the vehicle is breached.
+
+    Score 0 is the vehicle's logit, and scores 1 to 9 are the sensors'.
+    """
+
+    _SHARES = (0.25, 0.04)  # of each new tick in the running means
+    memory_size = len(_SHARES) * 2 * _RESIDUALS
+
+    def __init__(self) -> None:
+        super().__init__()
+        summary = 2 * _RESIDUALS + self.memory_size
+        self.vehicle = _perceptron(summary + 2, _WIDTH, _WIDTH, 1)
+        self.context = nn.Sequential(nn.Linear(summary + 2, _WIDTH), nn.ReLU(), nn.Linear(_WIDTH, 9 * 4))
+        self.sensor = _perceptron(summary // 9 + 4, 32, 32, 1)  # shared by the nine; its context tells them apart
+
+    def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        residuals, commands = inputs[..., :_RESIDUALS], inputs[..., _RESIDUALS:]
+        present = torch.cat([residuals, residuals.abs()], -1)
+        shares, means = torch.tensor(self._SHARES).repeat_interleave(2 * _RESIDUALS), []
+        for tick in present.repeat(1, 1, len(self._SHARES)):
+            memory = memory + shares * (tick - memory)
+            means.append(memory)
+        recent = torch.stack(means)
+        # Averaging shrinks the signed means, where a faint bias shows: stretch them back.
+        summary = torch.cat([present, torch.asinh(4 * recent)], -1)
+        whole = torch.cat([summary, commands], -1)
+        own = torch.unflatten(torch.cat([summary, self.context(whole)], -1), -1, (-1, 9)).transpose(-1, -2)
+        return torch.cat([self.vehicle(whole), self.sensor(own)[..., 0]], -1), memory
+
+    def suspicion(self, scores: Tensor) -> Tensor:
+        return torch.sigmoid(scores[..., :1]) * torch.sigmoid(scores[..., 1:])
+
+    def loss(self, scores: Tensor, attacked: Tensor) -> Tensor:
+        breached = attacked.amax(-1, keepdim=True)
+        return cross_entropy(scores[..., :1], breached) / 3 + cross_entropy(scores[..., 1:], attacked, breached)
+
+
+def _perceptron(*widths: int) -> nn.Sequential:
+    layers = [layer for pair in pairwise(widths) for layer in (nn.Linear(*pair), nn.ReLU())]
+    return nn.Sequential(*layers[:-1])
+
+
+NETWORKS: dict[str, type[Network]] = {"ko-lstm": KoNetwork, "karmakar-trust": KarmakarNetwork}

@@ -1,0 +1,19 @@
+"""A detector of your own. Set it beside the others: platoon compare --defense examples.my_detector:Outvoted"""
+
+import numpy as np
+
+from platoon_env import Attack, Detector, Evidence, check_defense, run_episodes
+
+
+class Outvoted(Detector):
+    """Suspects a sensor that is far from the other two of its kind, or from the filter's prediction."""
+
+    def suspect(self, evidence: Evidence) -> np.ndarray:
+        distance = np.maximum(np.abs(evidence.disagreement), np.abs(evidence.innovation) / 2)  # standard deviations
+        return distance / (distance + 4)  # above 0.5, the sensor is dropped
+
+
+if __name__ == "__main__":
+    check_defense(Outvoted)
+    summary = run_episodes("road", Outvoted, Attack("phantom", sensors="y1"), seeds=range(100)).summary
+    print(f"{summary['crashes']} crashes; worst spacing error {summary['max_spacing_error']:.2f} m")

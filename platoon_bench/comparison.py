@@ -1,0 +1,40 @@
+"""Detectors side by side, at a matched false-alarm rate."""
+
+from typing import Any
+
+from platoon_env.attack import AttackSource
+from platoon_env.episodes import run_episodes
+from platoon_env.metrics import DETECTION_SIGNALS, detection_scores, matched_threshold
+from platoon_env.metrics.detection import FALSE_ALARMS_PER_HOUR
+from platoon_env.registry import DefenseSource
+from platoon_env.scenario_loader import ScenarioSource, make_scenario
+from platoon_env.seeds import split_seeds
+
+
+def calibrate(
+    scenario: ScenarioSource,
+    defense: DefenseSource,
+    episodes: int = 100,
+    false_alarms_per_hour: float = FALSE_ALARMS_PER_HOUR,
+) -> float:
+    """The threshold that gives that false-alarm rate on unattacked validation episodes."""
+    clean = run_episodes(scenario, defense, "none", split_seeds("validation", episodes), "suspicion")
+    return matched_threshold(clean, false_alarms_per_hour)
+
+
+def score_detector(
+    defense: DefenseSource,
+    scenario: ScenarioSource = "road",
+    attack: AttackSource = "random",
+    episodes: int = 100,
+    false_alarms_per_hour: float = FALSE_ALARMS_PER_HOUR,
+) -> dict[str, Any]:
+    """The matched `threshold`, and on test seeds the `detection` scores at it and the driving `summary`.
+
+    The threshold is used only for scoring; in the loop the defence goes by its own. Episodes go on after a collision,
+    so that every defence meets the same attacks.
+    """
+    world, seeds = make_scenario(scenario, stop_on_collision=False), split_seeds("test", episodes)
+    threshold = calibrate(world, defense, episodes, false_alarms_per_hour)
+    attacked = run_episodes(world, defense, attack, seeds, DETECTION_SIGNALS)
+    return {"threshold": threshold, "detection": detection_scores(attacked, threshold), "summary": attacked.summary}

@@ -1,0 +1,99 @@
+"""Labelled episodes as a table, for training detectors outside this project."""
+
+import json
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv, parquet
+
+from platoon_env.attack import Attack
+from platoon_env.episodes import Episodes, run_episodes
+from platoon_env.errors import unknown
+from platoon_env.limits import MAX_ENVS, checked_count
+from platoon_env.registry import DefenseSource, name_of
+from platoon_env.scenario import Scenario
+from platoon_env.seeds import split_seeds
+from platoon_env.sensors import SENSORS
+from platoon_env.storage import replacing, write_json
+
+DATASET_FORMAT = 1
+_WRITERS = {"parquet": parquet.ParquetWriter, "csv": csv.CSVWriter}
+_TRUTH = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
+_SIGNALS = ("clean_readings", "injection", "commands", "state", "gap")
+_ROWS_AT_ONCE = 250_000
+
+
+def write_dataset(
+    out: Path,
+    scenario: Scenario,
+    defense: DefenseSource,
+    attack: Attack,
+    episodes: int = 100,
+    seed: int = 0,
+    file_format: str = "parquet",
+    progress: Callable[[int, int], None] | None = None,
+) -> dict[str, Any]:
+    """Write `episodes.parquet` or `episodes.csv`, and `dataset.json`; return what the latter holds.
+
+    Of the episodes, 15% are for validation and 15% for test.
+    """
+    if file_format not in _WRITERS:
+        raise unknown("format", file_format, _WRITERS)
+    held_out = max(round(0.15 * checked_count("episodes", episodes, 1, MAX_ENVS)), episodes >= 3)
+    counts = {"train": episodes - 2 * held_out, "validation": int(held_out), "test": int(held_out)}
+    seeds = {split: split_seeds(split, count, seed) for split, count in counts.items() if count}
+    threat, path = attack.threat(scenario), out / f"episodes.{file_format}"
+    manifest = {
+        "format": DATASET_FORMAT,
+        "version": version("platoon-env"),
+        "file": path.name,
+        "scenario": scenario.describe(),
+        "defense": name_of(defense),
+        "attack": {"name": name_of(attack.adversary), "options": dict(attack.options)}
+        | {"sensors": threat.sensors, "budget": threat.budget, "knowledge": threat.knowledge},
+        "splits": {split: {"episodes": len(each), "first_seed": each[0]} for split, each in seeds.items()},
+    }
+    size = max(1, _ROWS_AT_ONCE // scenario.ticks)
+    chunks = [
+        (split, each[first : first + size]) for split, each in seeds.items() for first in range(0, len(each), size)
+    ]
+
+    def table_of(split: str, chunk: range, first_episode: int) -> pa.Table:
+        return _table(run_episodes(scenario, defense, attack, chunk, _SIGNALS), split, first_episode)
+
+    table, done = table_of(*chunks[0], 0), 0  # bad settings fail here, before any file is made
+    schema = table.schema.with_metadata({"platoon-env": json.dumps(manifest)})
+    with replacing(path) as scratch, _WRITERS[file_format](str(scratch), schema) as writer:
+        for split, chunk in chunks:
+            writer.write_table(table_of(split, chunk, done) if done else table)
+            done += len(chunk)
+            if progress:
+                progress(done, episodes)
+    write_json(out / "dataset.json", manifest)
+    return manifest
+
+
+def _table(episodes: Episodes, split: str, first_episode: int) -> pa.Table:
+    """One row for each tick of the target, episode by episode."""
+    episode, tick = np.nonzero(episodes.live.T)
+    clean, injection, commands, state, gap = (episodes.signals[name][tick, episode] for name in _SIGNALS)
+    columns = {
+        "split": np.full(len(tick), split),
+        "episode": first_episode + episode,
+        "seed": np.array([each["seed"] for each in episodes.metrics])[episode],
+        "time": episodes.time[tick].round(9),
+        "gap": gap,
+    }
+    for names, values in (
+        (SENSORS, clean + injection),
+        (("command_ahead", "command"), commands),
+        (_TRUTH, state),
+        ([f"injection_{name}" for name in SENSORS], injection),
+        ([f"attacked_{name}" for name in SENSORS], injection != 0),
+    ):
+        columns |= dict(zip(names, values.T, strict=True))
+    return pa.table(columns)
