@@ -129,6 +129,11 @@ class Simulator:
         """The last verdict's suspicion of the targets' sensors, (n, 9)."""
         return self._verdict.suspicion[self.targets]
 
+    @property
+    def misled(self) -> Bools:
+        """Whether each target's last estimate used an attacked sensor, (n,)."""
+        return np.asarray((self._verdict.used[self.targets] & (self.injection != 0)).any(axis=1))
+
     def _checked(self, verdict: Any) -> Verdict:
         if isinstance(verdict, Verdict):
             found = (np.shape(verdict.estimate), np.shape(verdict.used), np.shape(verdict.suspicion))

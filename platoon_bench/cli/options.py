@@ -13,9 +13,11 @@ from typing import Annotated, Any
 from typer import Option
 
 from platoon_bench.terminal import say
+from platoon_bench.workers import default_jobs
 from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError
 from platoon_env.leaders import PROFILES
+from platoon_env.limits import checked_count
 from platoon_env.scenario import Scenario
 from platoon_env.scenario_loader import make_scenario
 from platoon_env.traces import Trace, read_trace
@@ -28,6 +30,7 @@ OwnDefenses = Annotated[
     list[str] | None, Option(help="Add your own: module:factory, or a saved detector's folder. May be repeated.")
 ]
 Sensors = Annotated[str, Option(help="The attacked sensors.")]
+Jobs = Annotated[int | None, Option(help="Local processes. [default: one for each core, up to 8]")]
 Quick = Annotated[bool, Option("--quick", help="A small, fast version.")]
 
 
@@ -112,6 +115,11 @@ class AttackOptions:
             return Attack("paper", options=options)
         knowledge: Any = self.knowledge
         return Attack(default if self.attack is None else self.attack, self.sensors, self.budget, knowledge, options)
+
+
+def job_count(jobs: int | None) -> int:
+    """The checked value of --jobs."""
+    return default_jobs() if jobs is None else checked_count("--jobs", jobs, 1, 256)
 
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:

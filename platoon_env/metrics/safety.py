@@ -87,7 +87,7 @@ class Scorer:
         simulator = self._simulator
         fleet, state = simulator.fleet, simulator.state
         self._acceleration[tick] = state[:, 2]
-        self._totals[_WRONG] += rows & (simulator.verdict.used & (simulator.injection != 0)).any(axis=1)
+        self._totals[_WRONG] += rows & simulator.misled
         self._totals[_CRASH_TICK, rows & (fleet.collisions == 0)] = tick + 2  # the earliest that one can still come
         _track(self._totals, rows, fleet.state[0].reshape(fleet.gap.shape), fleet.gap, simulator.scenario.target - 2)
 

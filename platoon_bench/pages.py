@@ -1,0 +1,34 @@
+"""Self-contained HTML pages, and tables that a spreadsheet opens as plain data."""
+
+import base64
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from platoon_bench.terminal import number
+from platoon_env.storage import write_whole
+
+
+def write_page(path: Path, template: str, content: Mapping[str, Any]) -> None:
+    """Fill a template. Every value is escaped, and images are embedded with the filter `png`."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    pages = Environment(loader=PackageLoader("platoon_bench"), autoescape=True, undefined=StrictUndefined)
+    pages.filters["number"] = number
+    pages.filters["png"] = lambda image: "data:image/png;base64," + base64.b64encode(image).decode()
+    write_whole(path, pages.get_template(template).render(content))
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """One line for each row. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    write_whole(path, text.getvalue())
+
+
+def _inert(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -1,0 +1,37 @@
+"""Reproduces the experiments of Tajdari, Papaioannou and Happee."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from platoon_bench.pages import write_csv, write_page
+from platoon_bench.plots import as_bytes
+from platoon_bench.reproduction.experiments import run_experiments
+from platoon_bench.reproduction.figures import make_figures
+from platoon_bench.reproduction.tables import PAPER, grids, make_tables, ours
+from platoon_env.registry import RECONSTRUCTIONS
+from platoon_env.storage import write_json, write_whole
+
+RESULTS_FORMAT = 1
+
+
+def reproduce(
+    out: Path, quick: bool = False, jobs: int = 1, progress: Callable[[int, int], None] = lambda done, total: None
+) -> dict[str, Any]:
+    """Write figures, tables and `index.html` to `out`, and return what `results.json` holds."""
+    seeds, runs = (4, 4) if quick else (40, 100)
+    results = run_experiments(seeds, runs, jobs, progress)
+    tables = make_tables(results)
+    about = {"format": RESULTS_FORMAT, "version": version("platoon-env"), "seeds": seeds, "runs": runs}
+    about |= {"source": PAPER["source"], "reconstructions": RECONSTRUCTIONS}
+    write_json(out / "results.json", about | {"tables": tables})
+    for name, cells in tables.items():
+        write_csv(out / f"{name}.csv", cells)
+    images = {name: as_bytes(figure) for name, figure in make_figures(results, tables).items()}
+    for name, image in images.items():
+        write_whole(out / f"{name}.png", image)
+    write_page(
+        out / "index.html", "reproduction.html", about | {"tables": grids(tables), "figures": images, "ours": ours}
+    )
+    return about | {"tables": tables}
