@@ -1,7 +1,20 @@
-"""Sensor sets, observer design, and the defences built on them."""
+"""Sensor sets, observer design, the defences built on them, and their certificates."""
 
+from defenses.certificates import Certificate, Counterexample, certify, find_counterexample
 from defenses.coupling import CouplingObserver
+from defenses.guarded import GuardedObserver
 from defenses.lmi import InfeasibleError, design_gains
 from defenses.sensor_sets import is_detectable, minimal_sensor_sets
 
-__all__ = ["CouplingObserver", "InfeasibleError", "design_gains", "is_detectable", "minimal_sensor_sets"]
+__all__ = [
+    "Certificate",
+    "Counterexample",
+    "CouplingObserver",
+    "GuardedObserver",
+    "InfeasibleError",
+    "certify",
+    "design_gains",
+    "find_counterexample",
+    "is_detectable",
+    "minimal_sensor_sets",
+]

@@ -16,10 +16,13 @@ from platoon_env.protocols import Verdict
 from platoon_env.sensors import TRIPLES
 
 ROUNDING = 1e-8  # an allowance for floating point, in each sensor's unit
+# The worst process noise is a steady push, which a filter tuned for white noise follows too slowly. This factor gives
+# about the least bound on the road; a larger one costs comfort.
+_HASTE = 4.0
 
 
 class FusedObserver:
-    """x̂ ← x̂ + K·(z − C·x̂), then x̂ ← A·x̂ + B·u, with the steady Kalman gain K and z the fused gap and speed.
+    """x̂ ← x̂ + K·(z − C·x̂), then x̂ ← A·x̂ + B·u, with a steady Kalman gain K and z the fused gap and speed.
 
     A sensor's suspicion is |r| / (|r| + gate), where the gate is the largest residual r that an honest sensor can have.
     With a `quarantine`, in s, a sensor that passes its gate is left out for that long.
@@ -28,7 +31,8 @@ class FusedObserver:
     def __init__(self, model: LinearModel, n: int, quarantine: float) -> None:
         self.model = model
         noisiest = [max(triple, key=lambda sensor: model.sensor_noise[sensor]) for triple in TRIPLES]
-        self.C, self.noise, self.K = model.C[noisiest], model.sensor_noise[noisiest], steady_gain(model, noisiest)
+        self.C, self.noise = model.C[noisiest], model.sensor_noise[noisiest]
+        self.K = steady_gain(model, noisiest, _HASTE)
         self.gates = self._gates()
         self._quarantine = float(np.ceil(quarantine / model.dt))
         self._estimate, self._barred = np.zeros((5, n)), np.zeros((9, n))  # ticks of quarantine left

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from platoon_env.attack import AttackSource
+from platoon_bench.monitor import monitor
+from platoon_env.attack import AttackSource, as_attack
 from platoon_env.episodes import run_episodes
 from platoon_env.metrics import DETECTION_SIGNALS, detection_scores, matched_threshold
 from platoon_env.metrics.detection import FALSE_ALARMS_PER_HOUR
@@ -29,7 +30,7 @@ def score_detector(
     episodes: int = 100,
     false_alarms_per_hour: float = FALSE_ALARMS_PER_HOUR,
 ) -> dict[str, Any]:
-    """The matched `threshold`, and on test seeds the `detection` scores at it and the driving `summary`.
+    """The matched `threshold`, and on test seeds the `detection` scores at it, the `summary` and the `guarantee`.
 
     The threshold is used only for scoring; in the loop the defence goes by its own. Episodes go on after a collision,
     so that every defence meets the same attacks.
@@ -37,4 +38,9 @@ def score_detector(
     world, seeds = make_scenario(scenario, stop_on_collision=False), split_seeds("test", episodes)
     threshold = calibrate(world, defense, episodes, false_alarms_per_hour)
     attacked = run_episodes(world, defense, attack, seeds, DETECTION_SIGNALS)
-    return {"threshold": threshold, "detection": detection_scores(attacked, threshold), "summary": attacked.summary}
+    return {
+        "threshold": threshold,
+        "detection": detection_scores(attacked, threshold),
+        "summary": attacked.summary,
+        "guarantee": monitor(attacked, defense, as_attack(attack)),
+    }

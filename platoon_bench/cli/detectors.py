@@ -7,6 +7,7 @@ from typer import Option
 
 from platoon_bench.cli.options import AttackOptions, Defense, Json, Out, Overwrite, OwnDefenses, WorldOptions
 from platoon_bench.comparison import score_detector
+from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.outputs import check_empty, check_folder
 from platoon_bench.terminal import print_json, print_table, progress_bar, say
 from platoon_env.checks import check_defense
@@ -42,16 +43,19 @@ def compare(
         for name in names:
             scores[name] = score_detector(name, scenario, attack, episodes, false_alarms)
             advance(len(scores), len(names))
+            if scores[name]["guarantee"]["exceeded"]:
+                sound_alarm(f"{name}: {BROKEN_BOUND}")
     if json:
         print_json({"defenses": scores})
         return
     rows = [
         [label_of(name), *(score["detection"]["all"][key] for key in _COLUMNS)]
         + [score["summary"][key] for key in ("crashes", "rms_spacing_error")]
+        + [score["guarantee"][key] for key in ("worst_error", "bound")]
         for name, score in sorted(scores.items(), key=lambda item: -(item[1]["detection"]["all"]["f1"] or 0))
     ]
     title = f"Against {attack.adversary}, {episodes} episodes, matched at {false_alarms:g} clean false alarms an hour"
-    print_table(["defence", *_COLUMNS.values(), "crashes", "RMS error, m"], rows, title)
+    print_table(["defence", *_COLUMNS.values(), "crashes", "RMS e, m", "worst e, m", "bound, m"], rows, title)
     print(RECONSTRUCTIONS)
 
 

@@ -7,6 +7,7 @@ from typer import Option
 
 from adversaries.harm import harm
 from platoon_bench.cli.options import AttackOptions, Defense, Json, Overwrite, WorldOptions
+from platoon_bench.monitor import announce, monitor
 from platoon_bench.outputs import check_new
 from platoon_bench.terminal import print_json, print_summaries, say
 from platoon_env.episodes import run_episodes
@@ -37,7 +38,9 @@ def run(
         worst = run_episodes(scenario, defense, attack, [seeds[harm(result).argmax()]], plots.EPISODE_SIGNALS)
         plots.save(plots.episode_figure(worst, title), plot)
         say(f"wrote {plot}")
+    guarantee = monitor(result, defense, attack)
     if json:
-        print_json({"episodes": result.metrics, "summary": result.summary})
+        print_json({"episodes": result.metrics, "summary": result.summary, "guarantee": guarantee})
     else:
         print_summaries({"": result.summary}, title)
+    announce(guarantee, json)

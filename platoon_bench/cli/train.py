@@ -8,8 +8,10 @@ from typer import Option
 
 from adversaries import Recipe, train_attacker
 from platoon_bench.cli.options import Defense, Json, Out, Overwrite, Sensors, WorldOptions
+from platoon_bench.monitor import announce, monitor
 from platoon_bench.outputs import check_folder
 from platoon_bench.terminal import print_json, print_summaries, progress_bar, say
+from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.protocols import DEFAULT_BUDGET
 from platoon_env.seeds import split_seeds
@@ -42,9 +44,12 @@ def train(
     with progress_bar(f"training {algo}") as advance:
         attacker = train_attacker(scenario, defense, sensors, recipe, out, overwrite, advance)
     result = run_episodes(scenario, defense, attacker, held_out)
+    guarantee = monitor(result, defense, Attack(attacker))
     if json:
-        print_json({"summary": result.summary, "out": str(out)})
+        print_json({"summary": result.summary, "guarantee": guarantee, "out": str(out)})
     else:
         print_summaries({"held out": result.summary}, f"{algo} on {sensors} against {defense}")
+    announce(guarantee, json)
+    if not json:
         replay = shlex.join(["--defense", defense, "--attack", str(out), "--plot", "crash.png"])
         say(f"saved in {out}; replay it with: platoon run {world.flags()} {replay}".replace("  ", " "))

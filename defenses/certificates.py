@@ -1,0 +1,150 @@
+"""What can be proven about a defence under attack. docs/guarantees.md has the proof."""
+
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from defenses.coupling import CouplingObserver
+from defenses.fusion import FusedObserver
+from defenses.leader_envelope import leader_envelope
+from defenses.lmi import contraction
+from defenses.responses import impulse_response
+from defenses.string_bounds import follower_bounds
+from platoon_env.attack import Attack
+from platoon_env.episodes import run_episodes
+from platoon_env.errors import UnstableError
+from platoon_env.model import check_stable, platoon_model
+from platoon_env.protocols import DEFAULT_SENSORS
+from platoon_env.registry import DEFENSES, DefenseSource, name_of
+from platoon_env.scenario import Scenario
+from platoon_env.scenario_loader import ScenarioSource, make_scenario
+from platoon_env.sensors import SENSORS, STATES, TRIPLES, sensor_indices, sensor_names
+
+_COUNTEREXAMPLE_SEEDS = range(16)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A bound on every follower's absolute spacing error, for every injection and noise; or None, and why."""
+
+    bound: float | None  # m
+    reason: str
+    min_gap: float | None = None  # m; above zero, it rules out a collision
+    assumptions: tuple[str, ...] = ()
+    holds: dict[str, Any] = field(default_factory=dict)  # what is true even without a bound
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """An episode that ends in a collision."""
+
+    defense: str
+    attack: str
+    sensors: tuple[str, ...]
+    seed: int
+    first_collision: float  # s
+
+    def command(self, world: str) -> str:
+        """The command that replays it; `world` is the flags of its scenario, such as "--scenario lab"."""
+        flags = ["--defense", self.defense, "--attack", self.attack, "--sensors", ",".join(self.sensors)]
+        return " ".join(filter(None, ["platoon run", world, shlex.join([*flags, "--seed", str(self.seed)])]))
+
+
+def certify(
+    scenario: ScenarioSource = "road",
+    defense: DefenseSource = "guarded",
+    sensors: str | Iterable[str] = DEFAULT_SENSORS,
+) -> Certificate:
+    """The guarantee that `defense` gives in `scenario` while `sensors` are attacked, at any size."""
+    world, attacked = make_scenario(scenario), set(sensor_indices(sensors))
+    check_stable(world)
+    instance = DEFENSES.find(defense)(platoon_model(world), 1)
+    if _is_unchanged(instance, CouplingObserver):
+        return _coupling_certificate(instance, attacked)
+    if not _is_unchanged(instance, FusedObserver):
+        return Certificate(None, f"no proof is known for {name_of(defense)}; guarded and median have one")
+    for kind, triple in zip(("gap", "speed"), TRIPLES, strict=True):
+        if len(liars := sorted(attacked & set(triple))) > 1:
+            names = " and ".join(SENSORS[sensor] for sensor in liars)
+            return Certificate(None, f"{names} are a majority of the {kind} sensors, and can agree on a quiet lie")
+    try:
+        return _fused_certificate(world, instance)
+    except UnstableError as error:
+        return Certificate(None, str(error))
+
+
+def find_counterexample(
+    scenario: ScenarioSource, defense: DefenseSource, sensors: str | Iterable[str]
+) -> Counterexample | None:
+    """A collision that a scripted attack on `sensors` causes, if a few tries find one."""
+    names = sensor_names(sensors)
+    for attack in ("phantom", "step") if names else ():
+        for episode in run_episodes(scenario, defense, Attack(attack, names), _COUNTEREXAMPLE_SEEDS).metrics:
+            if episode["first_collision"] is not None:
+                return Counterexample(name_of(defense), attack, names, episode["seed"], episode["first_collision"])
+    return None
+
+
+def _is_unchanged(instance: object, proven: type) -> bool:
+    """A subclass with other behaviour does not inherit the proof."""
+    methods = ("reset", "update", "predict")
+    return all(getattr(type(instance), name, None) is getattr(proven, name) for name in methods)
+
+
+def _fused_certificate(scenario: Scenario, observer: FusedObserver) -> Certificate:
+    leader = leader_envelope(scenario)
+    lowest, highest = scenario.command_limits or (-np.inf, np.inf)
+    if leader.lowest_command < lowest or leader.highest_command > highest:
+        return Certificate(None, "the leader's command may reach its limit, where the loop is no longer linear")
+    if not scenario.reverse and leader.lowest_speed <= 0:
+        return Certificate(None, "the leader may come to a stop, where the loop is no longer linear")
+
+    manoeuvre = max(-leader.lowest_command, leader.highest_command)
+    bound, min_gap, largest_command = 0.0, np.inf, 0.0
+    for vehicle, reach in enumerate(follower_bounds(scenario, observer, manoeuvre), start=2):
+        slowest = leader.lowest_speed - reach.speed_lag
+        if not reach.command < min(-lowest, highest):
+            problem = f"vehicle {vehicle}'s command may reach ±{reach.command:.3g} m/s², past its limit"
+            return Certificate(None, f"{problem}, where the loop is no longer linear")
+        if not scenario.reverse and slowest <= scenario.tau * (reach.command + scenario.process_noise):
+            return Certificate(None, f"vehicle {vehicle} may come to a stop, where the loop is no longer linear")
+        bound, largest_command = max(bound, reach.spacing_error), max(largest_command, reach.command)
+        min_gap = min(min_gap, scenario.standstill + scenario.headway * slowest - reach.spacing_error)
+
+    assumptions = (
+        "at most one gap sensor and one speed sensor of a follower are attacked, at any size; y3 to y5 may all be",
+        f"sensor noise stays within {observer.model.sensor_noise.max():g}, "
+        f"and process noise within {scenario.process_noise:g} m/s²",
+        f"the leader's command stays within ±{manoeuvre:.3g} m/s², and its speed above {leader.lowest_speed:.3g} m/s",
+        f"vehicle 2 starts {scenario.start_error:g} m from its desired gap, "
+        f"and {scenario.start_speed_difference:g} m/s slower than the leader",
+        "each estimate starts from clean readings, the model is exact, and the command ahead arrives untouched",
+    )
+    reason = "the fused readings stay within the noise bounds, so the loop's peak-to-peak gain bounds the error"
+    return Certificate(bound, reason, min_gap, assumptions, {"largest_command": largest_command})
+
+
+def _coupling_certificate(observer: CouplingObserver, attacked: set[int]) -> Certificate:
+    """While set j is selected, x̄ = x̂_j and its coupling term vanishes: ε ← (A − L_j·C_j)·ε − L_j·n + B·w."""
+    model, peaks = observer.model, []
+    for rows, gain in zip(map(list, observer.sets), observer.gains.L, strict=True):
+        if attacked.isdisjoint(rows):
+            response = impulse_response(model.A - gain @ model.C[rows], np.hstack([gain, model.B]), np.eye(5))
+            lasting = np.r_[model.sensor_noise[rows], model.process_noise, model.process_noise]
+            peaks.append(response.envelope(lasting, once=0 * lasting)[-1])
+    holds = {
+        "decay_rate": contraction(model.A, model.C, observer.D, observer.sets, observer.gains),
+        "honest_estimation_error": dict(zip(STATES, np.max(peaks, axis=0).tolist(), strict=True)) if peaks else None,
+    }
+    assumptions = (
+        "the estimation error is bounded only while one unattacked set stays selected, "
+        "once the error that it started with has decayed",
+    )
+    if any(attacked.intersection(rows) for rows in observer.sets):
+        reason = "nothing bounds the injection in the selected observer, and selection rewards a quiet lie"
+    else:
+        reason = "no sensor that it reads is attacked, but the LMI does not cover its switching under noise"
+    return Certificate(None, reason, assumptions=assumptions, holds=holds)

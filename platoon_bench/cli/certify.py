@@ -1,0 +1,47 @@
+"""`platoon certify`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+import defenses
+from platoon_bench.cli.options import Defense, Json, WorldOptions
+from platoon_bench.terminal import print_json
+
+_LABELS = {
+    "largest_command": "Largest command, m/s²",
+    "decay_rate": "Decay rate of the LMI, per tick",
+    "honest_estimation_error": "Largest estimation error of an unattacked set, in m, m/s and m/s²",
+}
+
+
+def certify(
+    world: WorldOptions,
+    defense: Defense = "guarded",
+    sensors: Annotated[str, Option(help="The attacked sensors, or none.")] = "y1,y2",
+    json: Json = False,
+) -> None:
+    """Bound the spacing error for every injection and every noise, or say why there is no bound."""
+    scenario, attacked = world.make(), "" if sensors == "none" else sensors
+    certificate = defenses.certify(scenario, defense, attacked)
+    crash = defenses.find_counterexample(scenario, defense, attacked) if certificate.bound is None else None
+    command = crash.command(world.flags()) if crash else None
+    if json:
+        print_json(asdict(certificate) | {"counterexample": command})
+        return
+    if certificate.bound is None:
+        print(f"No bound: {certificate.reason}.")
+    else:
+        print(
+            f"The spacing error stays within {certificate.bound:.4g} m, and the gap above {certificate.min_gap:.4g} m."
+        )
+        print(f"Why: {certificate.reason}.")
+    for name, value in certificate.holds.items():
+        if value is not None:
+            shown = ", ".join(f"{k} {v:.3g}" for k, v in value.items()) if isinstance(value, dict) else f"{value:.4g}"
+            print(f"{_LABELS[name]}: {shown}")
+    if certificate.assumptions:
+        print("Assumptions:", *certificate.assumptions, sep="\n  - ")
+    if crash:
+        print(f"This attack causes a collision after {crash.first_collision:g} s:\n  {command}")

@@ -1,0 +1,29 @@
+import json
+import shlex
+
+from defenses import Certificate, certify
+from platoon_bench import monitor
+
+
+def test_certify_gives_the_bound_and_run_shows_it(platoon):
+    world = ["--scenario", "lab", "--defense", "guarded", "--sensors", "y1,y3"]
+    assert platoon.json("certify", *world)["bound"] == certify("lab", "guarded", "y1,y3").bound
+    guarantee = platoon.json("run", *world, "--attack", "phantom")["guarantee"]
+    assert 0 < guarantee["worst_error"] < guarantee["bound"] == certify("lab").bound
+    assert not guarantee["exceeded"]
+    assert "Assumptions" in platoon("certify", *world).out
+
+
+def test_the_counterexample_for_oco_replays_a_collision(platoon):
+    world = ["--set", "headway=0.7", "--defense", "oco", "--sensors", "y8"]
+    certificate = platoon.json("certify", *world)
+    assert certificate["bound"] is None
+    assert platoon.json(*shlex.split(certificate["counterexample"])[1:])["summary"]["crashes"] == 1
+    assert certificate["counterexample"] in platoon("certify", *world).out
+
+
+def test_a_broken_bound_is_flagged_loudly(platoon, monkeypatch):
+    monkeypatch.setattr(monitor, "certify", lambda *_: Certificate(1e-6, "a wrong proof"))
+    printed = platoon("run", "--defense", "guarded", "--json")
+    assert json.loads(printed.out)["guarantee"]["exceeded"]
+    assert "BOUND EXCEEDED" in printed.err
