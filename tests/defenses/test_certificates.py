@@ -9,9 +9,10 @@ from adversaries import Recipe, train_attacker
 from defenses import GuardedObserver, certify, find_counterexample
 from defenses.leader_envelope import leader_envelope
 from defenses.responses import Response, impulse_response
-from platoon_env import Attack, Verdict, make_scenario, platoon_model, run_episodes
+from platoon_env import SENSORS, Attack, Verdict, make_scenario, platoon_model, run_episodes
 from platoon_env.leaders import PROFILES
 from platoon_env.registry import ADVERSARIES, DEFENSES
+from platoon_env.sensors import MEASURED_STATE
 from tests.reference import ReferencePlatoon
 
 WORST_THREAT = "y1,y7,y3,y4,y5"
@@ -90,16 +91,26 @@ def test_no_injection_exceeds_the_bound(defense, base, changes, size, hold, seed
 def test_worst_case_noise_nearly_reaches_the_lab_bound(defense):
     """The noise is played as an injection into a noiseless lab, against the defence designed for the noisy one."""
     silent, noisy = make_scenario("lab", sensor_noise=0, duration=100), platoon_model(make_scenario("lab"))
-    triples = np.repeat(np.eye(2), 3, axis=1) * 0.001
+    groups = 0.001 * np.eye(5)[:, MEASURED_STATE]  # the sensors of a triple err together
 
     def run(noise):
-        attack = Attack(playing(noise), "y1,y6,y8,y2,y7,y9")
-        record = {"e": lambda simulator: simulator.state[:, 0], "suspicion": lambda simulator: simulator.suspicion}
-        return run_episodes(silent, lambda _, n: DEFENSES.find(defense)(noisy, n), attack, [0] * noise.shape[1], record)
+        def factory(_, n):
+            made = DEFENSES.find(defense)(noisy, n)
+            reset = made.reset
+            made.reset = lambda rows, estimate: reset(rows, estimate + noise[0] @ noisy.least_squares.T)
+            return made
 
-    impulse = np.zeros((1000, 2, 6))
-    impulse[0] = triples
-    worst = run((np.sign(run(impulse).signals["e"][::-1]) @ triples)[:, None])
+        record = {"e": lambda simulator: simulator.state[:, 0], "suspicion": lambda simulator: simulator.suspicion}
+        return run_episodes(silent, factory, Attack(playing(noise), SENSORS), [0] * noise.shape[1], record)
+
+    # Measure the response to the first noise, which also sets the first estimate, and to any later one.
+    impulses = np.zeros((1001, 10, 9))
+    impulses[0, :5] = impulses[1, 5:] = groups
+    first, later = np.hsplit(run(impulses).signals["e"], 2)
+    peak = np.argmax((np.abs(first) + np.abs(later).cumsum(axis=0)).sum(axis=1))
+    signs = np.zeros((1001, 5))
+    signs[0], signs[1 : peak + 1] = np.sign(first[peak]), np.sign(later[peak:0:-1])
+    worst = run((signs @ groups)[:, None])
     bound = certify("lab", defense).bound
     assert 0.8 * bound < worst.summary["max_spacing_error"] <= bound
     assert worst.signals["suspicion"].max() < 0.5
