@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.jit import kernel
+from platoon_env.jit import hot_kernel, kernel
 from platoon_env.lanes import add_product, aligned_zeros
 from platoon_env.model import LinearModel
 
@@ -155,7 +155,7 @@ def _smooth(smoothing: Floats, residual: Floats, squares: Floats, eta: Floats, r
         eta[lane], rate[lane] = a * level + b * change + c * size, d * level + e * change + f * size
 
 
-@kernel
+@hot_kernel
 def update(
     design: Design, bank: Bank, commands: Floats, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
-from platoon_env.jit import kernel
+from platoon_env.jit import hot_kernel, kernel
 from platoon_env.lanes import add_product, clip
 from platoon_env.leaders import LeaderPlan
 from platoon_env.model import ControlLaw
@@ -111,7 +111,7 @@ def _sense(fleet: Fleet, physics: Physics, sensing: Sensing) -> None:
     add_product(fleet.readings, sensing.C, fleet.state)
 
 
-@kernel
+@hot_kernel
 def restart(
     fleet: Fleet, physics: Physics, sensing: Sensing, start: tuple[float, ...], rows: Bools, seeds: Seeds
 ) -> None:
@@ -223,7 +223,7 @@ def _close_gaps(fleet: Fleet, physics: Physics) -> None:
         fleet.running[p] &= (fleet.tick[p] < physics.ticks) & (not crashed)
 
 
-@kernel
+@hot_kernel
 def advance(
     fleet: Fleet,
     physics: Physics,

@@ -1,6 +1,7 @@
 """The `@kernel` decorator: Numba compilation with a disk cache that can be trusted."""
 
 import contextlib
+import functools
 import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -18,11 +19,30 @@ def kernel(function: Function) -> Function:
     Kernels start no threads, so forking is safe, and they release the GIL. Fast-math stays off, so a row's result
     does not depend on its place in the batch. They allocate nothing, which lets Numba drop reference counting.
     """
-    compiled = numba.njit(function, error_model="numpy", nogil=True, _nrt=False)
+    compiled = numba.njit(function, error_model="numpy", nogil=True, forceinline=True, _nrt=False)
     compiled.fingerprint = _fingerprint(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
         compiled._cache = _Cache(function, compiled.fingerprint)
     return cast(Function, compiled)
+
+
+def hot_kernel(function: Function) -> Function:
+    """A `kernel` that Python calls in every tick, always with the same types, dtypes and memory layouts.
+
+    Numba takes some 2 µs to work out the type of each named tuple, which is more than these kernels run for in a single
+    env. So only the first call is checked, and the later ones go straight to its machine code.
+    """
+    compiled: Any = kernel(function)
+    entry = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call)
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

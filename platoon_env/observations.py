@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from platoon_env.arrays import Floats, Singles
 from platoon_env.jit import kernel
-from platoon_env.lanes import clip
+from platoon_env.lanes import as_lanes, clip
 from platoon_env.sensors import MEASURED_STATE
 
 OBSERVATION_BOUND = 10.0
@@ -26,16 +26,17 @@ class Scaler:
 
     def observation(self, parts: Sequence[NDArray[Any]]) -> Singles:
         """The parts, each (n, its size), side by side."""
-        lanes = np.ascontiguousarray(np.concatenate(parts, axis=1).T)
-        observation = np.empty((lanes.shape[1], self.size), np.float32)
-        _scale(lanes, self._factors, observation)
+        observation = np.empty((len(parts[0]), self.size), np.float32)
+        _scale(tuple(map(as_lanes, parts)), self._factors, observation)
         return observation
 
 
 @kernel
-def _scale(lanes: Floats, factors: Floats, observation: Singles) -> None:
-    for column in range(len(factors)):
-        for row in range(len(observation)):
-            lanes[column, row] = clip(lanes[column, row] * factors[column], -OBSERVATION_BOUND, OBSERVATION_BOUND)
-        for row in range(len(observation)):
-            observation[row, column] = lanes[column, row]
+def _scale(parts: tuple[Floats, ...], factors: Floats, observation: Singles) -> None:
+    column = 0
+    for part in parts:
+        for signal in range(len(part)):
+            factor = factors[column]
+            for row in range(len(observation)):
+                observation[row, column] = clip(part[signal, row] * factor, -OBSERVATION_BOUND, OBSERVATION_BOUND)
+            column += 1

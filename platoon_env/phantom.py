@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.jit import kernel
+from platoon_env.jit import hot_kernel
 from platoon_env.lanes import add_product, as_lanes, clip
 from platoon_env.protocols import Threat, View
 
@@ -76,7 +76,7 @@ class Phantom:
         return self._memory.tracker[1, :, :].T
 
 
-@kernel
+@hot_kernel
 def _predict(memory: _Memory, A: Floats, B: Floats, C: Floats, commands: Floats) -> None:
     nominal, before = memory.nominal[0], memory.nominal[1]
     for state in range(len(nominal)):
@@ -88,7 +88,7 @@ def _predict(memory: _Memory, A: Floats, B: Floats, C: Floats, commands: Floats)
     add_product(memory.predicted, C, nominal)
 
 
-@kernel
+@hot_kernel
 def _forge(memory: _Memory, dt: float, budget: float, readings: Floats, push: Floats, injection: Floats) -> None:
     for sensor in range(len(injection)):
         level, drift = memory.tracker[0, sensor], memory.tracker[1, sensor]

@@ -1,6 +1,6 @@
 """The one simulator: a batch of defended platoons."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -135,13 +135,12 @@ class Simulator:
         return np.asarray((self._verdict.used[self.targets] & (self.injection != 0)).any(axis=1))
 
     def _checked(self, verdict: Any) -> Verdict:
-        if isinstance(verdict, Verdict):
-            found = (np.shape(verdict.estimate), np.shape(verdict.used), np.shape(verdict.suspicion))
-            if found == self._shapes:
-                return verdict
-            problem = f"a Verdict of shapes {found}, not {self._shapes}"
-        else:
-            problem = f"{type(verdict).__name__}, not a Verdict"
+        try:
+            if (verdict.estimate.shape, verdict.used.shape, verdict.suspicion.shape) == self._shapes:
+                return cast(Verdict, verdict)
+            problem = f"a Verdict of shapes {[part.shape for part in verdict]}, not {list(self._shapes)}"
+        except AttributeError:
+            problem = "something other than a Verdict of three arrays"
         raise PlatoonError(f"update of the defence {self.defense_name!r} returned {problem}; try check_defense")
 
 

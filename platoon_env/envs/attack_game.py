@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
-from platoon_env.envs.game import Game, Outcome
+from platoon_env.envs.game import Game
 from platoon_env.envs.objectives import ObjectiveName, make_objective
+from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.limits import checked_number
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge, Threat
 from platoon_env.registry import DefenseSource
@@ -41,7 +42,7 @@ class AttackGame(Game):
         self.ticks_per_step = self.steering.ticks
         self._objective = make_objective(objective, n, world.dt)
         self._penalty = checked_number("suspicion_penalty", suspicion_penalty, 0, 1e6)
-        self.reward_parts = (self._objective.key, "reward_collision", "reward_stealth")
+        self.reporter = Reporter(simulator, (self._objective.key, "reward_stealth"), self._objective.prize)
         super().__init__(simulator, self.steering.scaler.size, len(threat.sensors), lowest_action=-1.0)
         self._view = simulator.view()
 
@@ -54,17 +55,14 @@ class AttackGame(Game):
         self._view = self.simulator.view()
 
     def _play(self, actions: Floats) -> Outcome:
-        fleet = self.simulator.fleet
-        collisions = fleet.collisions.copy()
         self.steering.act(actions)
         earned, stealth = self._tick(self.simulator.step)
         for _ in range(self.ticks_per_step - 1):
-            running = fleet.running.copy()
+            running = self.simulator.fleet.running.copy()
             more, more_stealth = self._tick(self.simulator.step_running)
             earned += running * more
             stealth += running * more_stealth
-        collision = fleet.collisions > collisions
-        return self._outcome(collision, [earned, np.multiply(collision, self._objective.prize), stealth])
+        return self.reporter.after_step(earned, stealth)
 
     def _tick(self, step: Callable[[Floats], None]) -> tuple[Floats, Floats]:
         simulator = self.simulator

@@ -9,7 +9,8 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.attack import AttackSource, as_attack
 from platoon_env.detector import Detector, Evidence
-from platoon_env.envs.game import Game, Outcome
+from platoon_env.envs.game import Game
+from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.learned_detector import SCALER, detector_observation
 from platoon_env.model import LinearModel
 from platoon_env.protocols import Knowledge
@@ -34,8 +35,6 @@ class _Agent(Detector):
 class DetectGame(Game):
     """The agent judges readings that an adversary has corrupted. `DetectEnv` describes the options."""
 
-    reward_parts = ("reward_detection", "reward_driving", "reward_collision")
-
     def __init__(
         self,
         n: int,
@@ -51,6 +50,7 @@ class DetectGame(Game):
         threat = attack.threat(make_scenario(scenario, stop_on_collision=stop_on_collision))
         super().__init__(Simulator(threat, _Agent, n), SCALER.size, actions=9, lowest_action=0.0)
         self.simulator.defense_name = "the agent"
+        self.reporter = Reporter(self.simulator, ("reward_detection", "reward_driving"), -_COLLISION_COST)
         self._agent = cast(_Agent, self.simulator.defense)
         self._adversary = attack.launch(threat, n)
         self._injection = np.zeros((n, len(threat.sensors)))  # in the readings that the agent is shown
@@ -66,16 +66,14 @@ class DetectGame(Game):
 
     def _play(self, actions: Floats) -> Outcome:
         simulator = self.simulator
-        collisions = simulator.fleet.collisions.copy()
         self._agent.suspicion[simulator.targets] = actions
         simulator.step(self._injection)
         self._injection = np.array(self._adversary.inject(simulator.view()), np.float64)
 
-        collision = simulator.fleet.collisions > collisions
         attacked = simulator.injection != 0
         detection = 1 - (_mean_where(attacked, 1 - actions) + _mean_where(~attacked, actions)) / 2
         driving = -np.minimum(np.abs(simulator.state[:, 0]) / _WORST_ERROR, 1.0)
-        return self._outcome(collision, [detection, driving, np.where(collision, -_COLLISION_COST, 0.0)])
+        return self.reporter.after_step(detection, driving)
 
 
 def _mean_where(chosen: Bools, values: Floats) -> Floats:

@@ -3,13 +3,13 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Box
-from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
+from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.jit import kernel
 from platoon_env.lanes import clip
@@ -17,23 +17,12 @@ from platoon_env.observations import OBSERVATION_BOUND
 from platoon_env.seeds import next_seeds
 from platoon_env.simulator import Simulator
 
-Info = dict[str, NDArray[Any]]  # each value has one row for each env
-
-
-class Outcome(NamedTuple):
-    """One step's results for a batch. Every array is new."""
-
-    reward: Floats
-    terminated: Bools
-    truncated: Bools
-    info: Info
-
 
 class Game(ABC):
     """The rules of an env, for n platoons at once."""
 
     ticks_per_step = 1
-    reward_parts: tuple[str, ...]  # their keys in `info`
+    reporter: Reporter
 
     def __init__(self, simulator: Simulator, observations: int, actions: int, lowest_action: float) -> None:
         self.simulator, self.n = simulator, simulator.n
@@ -79,36 +68,6 @@ class Game(ABC):
     @abstractmethod
     def _play(self, actions: Floats) -> Outcome:
         """Play one step with actions that are finite and within bounds."""
-
-    def opening_info(self) -> Info:
-        """The `info` of a reset: the same keys as a step's."""
-        return self._info(np.zeros(self.n, bool), [np.zeros(self.n) for _ in self.reward_parts])
-
-    def reopen(self, info: Info, rows: NDArray[np.intp]) -> None:
-        """Turn `rows` of a step's `info` into those of the reset that has followed it."""
-        for key, opening in self.opening_info().items():
-            info[key][rows] = opening[rows]
-
-    def _info(self, collision: Bools, rewards: list[Floats]) -> Info:
-        simulator = self.simulator
-        spacing_error, speed, acceleration = simulator.fleet.state[:3, simulator.targets].copy()
-        info: Info = {
-            "gap": simulator.gap.copy(),
-            "speed": speed,
-            "acceleration": acceleration,
-            "spacing_error": spacing_error,
-            "injection": simulator.injection.copy(order="K"),
-            "suspicion": np.array(simulator.suspicion, np.float64),
-            "collision": collision,
-        }
-        info.update(zip(self.reward_parts, rewards, strict=True))
-        return info
-
-    def _outcome(self, collision: Bools, rewards: list[Floats]) -> Outcome:
-        fleet = self.simulator.fleet
-        terminated = fleet.collisions > 0 if self.simulator.scenario.stop_on_collision else np.zeros(self.n, bool)
-        truncated = fleet.running == terminated  # both false: a terminated episode never runs
-        return Outcome(sum(rewards[1:], rewards[0]), terminated, truncated, self._info(collision, rewards))
 
     def _checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
         try:

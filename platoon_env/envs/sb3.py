@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from platoon_env.envs.single import row_of
 from platoon_env.envs.vector import PlatoonVectorEnv
 from platoon_env.errors import PlatoonError
 from platoon_env.seeds import as_seeds, random_seeds
@@ -38,8 +37,8 @@ class PlatoonVecEnv(VecEnv):
             seeds = random_seeds(self._env.np_random, self.num_envs)
         self._game.reset(np.ones(self.num_envs, bool), seeds)
         self._reset_seeds()
-        opening = self._game.opening_info()
-        self.reset_infos = [row_of(opening, row) for row in range(self.num_envs)]
+        opening = self._game.reporter.after_reset()
+        self.reset_infos = [opening.info(row) for row in range(self.num_envs)]
         return self._game.observe()
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -47,17 +46,19 @@ class PlatoonVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         game = self._game
-        reward, terminated, truncated, info = game.step(self._actions, (self.num_envs, *game.action_space.shape))
-        observation, ended = game.observe(), terminated | truncated
-        shown = {**(info if self._step_info else {}), "TimeLimit.truncated": truncated}
-        columns = (values.tolist() if values.ndim == 1 else values for values in shown.values())
-        infos = [dict(zip(shown, row, strict=True)) for row in zip(*columns, strict=True)]
-        if ended.any():
+        outcome = game.step(self._actions, (self.num_envs, *game.action_space.shape))
+        (reward, terminated, truncated), observation = outcome.ending(), game.observe()
+        infos = [{"TimeLimit.truncated": each} for each in truncated.tolist()]
+        if self._step_info:
+            for key, values in outcome.info().items():
+                for info, value in zip(infos, values.tolist() if values.ndim == 1 else values, strict=True):
+                    info[key] = value
+        if (ended := terminated | truncated).any():
             game.reset(ended)
-            opening = game.opening_info()
+            opening = game.reporter.after_reset()
             for row in np.flatnonzero(ended).tolist():
-                infos[row] |= row_of(info, row) | {"terminal_observation": observation[row]}
-                self.reset_infos[row] = row_of(opening, row)
+                infos[row] |= outcome.info(row) | {"terminal_observation": observation[row]}
+                self.reset_infos[row] = opening.info(row)
             observation = game.observe()
         return observation, reward.astype(np.float32), ended, infos
 

@@ -8,7 +8,7 @@ import numpy as np
 from platoon_env.arrays import Singles
 from platoon_env.envs.attack_game import AttackGame, PhantomGame
 from platoon_env.envs.detect_game import DetectGame
-from platoon_env.envs.game import Game, Info
+from platoon_env.envs.game import Game
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import check_keys
 from platoon_env.seeds import as_seeds, random_seeds
@@ -46,25 +46,19 @@ class PlatoonEnv(gymnasium.Env[Singles, Singles]):
             seeds = random_seeds(self.np_random, 1)
         self.game.reset(np.ones(1, bool), seeds)
         self._display.refresh(self.game.simulator)
-        return self.game.observe()[0], row_of(self.game.opening_info(), 0)
+        return self.game.observe()[0], self.game.reporter.after_reset().info(0)
 
     def step(self, action: Singles) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
-        reward, terminated, truncated, info = self.game.step(action, self._action_shape)
+        outcome = self.game.step(action, self._action_shape)
+        reward, terminated, truncated = outcome.ending(0)
         self._display.refresh(self.game.simulator)
-        return self.game.observe()[0], reward.item(), terminated.item(), truncated.item(), row_of(info, 0)
+        return self.game.observe()[0], float(reward), bool(terminated), bool(truncated), outcome.info(0)
 
     def render(self) -> Any:
         return self._display.frame(self.game.simulator, 0)
 
     def close(self) -> None:
         self._display.close()
-
-
-def row_of(info: Info, row: int) -> dict[str, Any]:
-    """One env's share of a batch's `info`."""
-    share = {key: values[row] for key, values in info.items()}
-    share["collision"] = bool(share["collision"])  # Gymnasium's vector envs would batch NumPy's bool as objects
-    return share
 
 
 class AttackEnv(PlatoonEnv):

@@ -10,11 +10,13 @@ from gymnasium.vector.utils import batch_space
 from platoon_env.arrays import Bools, Floats, Singles
 from platoon_env.envs.attack_game import AttackGame, PhantomGame
 from platoon_env.envs.detect_game import DetectGame
-from platoon_env.envs.game import Game, Info
+from platoon_env.envs.game import Game
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import MAX_SEED, checked_count
 from platoon_env.seeds import as_seeds, random_seeds
+
+Info = dict[str, Any]
 
 
 class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
@@ -55,18 +57,16 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
             super().reset(seed=int(seeds[0]))
         self.game.reset(rows, seeds)
         self._display.refresh(self.game.simulator)
-        return self.game.observe(), _with_masks(self.game.opening_info(), rows)
+        return self.game.observe(), _with_masks(self.game.reporter.after_reset().info(), rows)
 
     def step(self, actions: Singles) -> tuple[Singles, Floats, Bools, Bools, Info]:
         ended = ~self.game.simulator.fleet.running
-        reward, terminated, truncated, info = self.game.step(actions, self._action_shape)
-        rows = np.flatnonzero(ended)
-        if len(rows):
+        outcome = self.game.step(actions, self._action_shape)
+        if len(rows := ended.nonzero()[0]):
             self.game.reset(ended)
-            reward[rows], terminated[rows], truncated[rows] = 0.0, False, False
-            self.game.reopen(info, rows)
+            self.game.reporter.after_reset(outcome, rows)
         self._display.refresh(self.game.simulator)
-        return self.game.observe(), reward, terminated, truncated, _with_masks(info, True)
+        return self.game.observe(), *outcome.ending(), _with_masks(outcome.info(), True)
 
     def render(self) -> Any:
         if self.render_mode != "rgb_array":
