@@ -9,6 +9,7 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
 from platoon_env.errors import PlatoonError
+from platoon_env.lanes import as_lanes
 from platoon_env.policy import Policy
 from platoon_env.protocols import Knowledge, Threat, View
 from platoon_env.scenario import Scenario
@@ -56,7 +57,6 @@ class PolicyAdversary:
         if (policy.inputs, policy.outputs) != (steering.scaler.size, len(steering.threat.sensors)):
             raise PlatoonError("the attacker's network does not fit its sensors, steering and knowledge")
         self._policy, self._steering = policy, steering
-        self._action = np.zeros((n, policy.outputs))
         self._age: Ints = np.zeros(n, np.int64)
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
@@ -64,12 +64,11 @@ class PolicyAdversary:
         self._age[rows] = 0
 
     def inject(self, view: View) -> Floats:
-        due = self._age % self._steering.ticks == 0
-        if due.any():
-            self._action = np.where(due[:, None], self._policy(self._steering.observe(view)), self._action)
-            self._steering.act(self._action)
+        steering, heard = self._steering, (as_lanes(view.readings), as_lanes(view.commands))
+        if (due := self._age % steering.ticks == 0).any():
+            np.copyto(steering.action, self._policy(steering.observe(*heard, view)).T, where=due)
         self._age += 1
-        return self._steering.inject(view)
+        return steering.inject(*heard)
 
 
 def load_attacker(folder: str | os.PathLike[str]) -> Attacker:

@@ -64,12 +64,13 @@ class CouplingObserver:
         estimate = np.empty((states, self._n))
         used, suspicion = np.empty((sensors, self._n), np.bool_), np.empty((sensors, self._n))
         lanes = checked_lanes("readings", readings, suspicion.shape)
-        coupling_kernel.update(self._design, self._bank, self._commands, lanes, estimate, used, suspicion)
+        update = coupling_kernel.updater(states, len(self._design.no_residual))
+        update(self._design, self._bank, self._commands, lanes, estimate, used, suspicion)
         return Verdict(estimate.T, used.T, suspicion.T)
 
     def predict(self, commands: Floats) -> None:
         """Keep the commands: the next `update` adds B·u, which saves a pass over the observers."""
-        self._commands[:] = checked_lanes("commands", commands, self._commands.shape)
+        self._commands = checked_lanes("commands", commands, self._commands.shape).copy()
 
     @property
     def eta(self) -> Floats:

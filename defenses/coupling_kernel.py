@@ -1,66 +1,92 @@
 """The compiled tick of the coupling observer.
 
-The batch is cut into tiles of lanes, so that one tile's observers and scratch rows stay in the first-level cache.
+The batch is cut into tiles of a fixed width, and the system's sizes reach the compiler as the lengths of tuples. It can
+then unroll the small products, keep an observer's state in registers, and work on many lanes in one instruction.
 """
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.jit import hot_kernel, kernel
-from platoon_env.lanes import add_product, aligned_zeros
+from platoon_env.jit import direct, kernel, sized
+from platoon_env.lanes import aligned_zeros
 from platoon_env.model import LinearModel
 
-_TILE = 128
+TILE = 64
 _SHARPNESS = 1000.0  # the paper's a_β
 _ATAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in reversed(range(14)))
+Vector = tuple[float, ...]
+Matrix = tuple[Vector, ...]
 
 
 class Design(NamedTuple):
     """The constants of N observers. Smaller sensor sets are padded with zeros."""
 
-    A: Floats
+    A: Matrix
     B: Floats
-    minus_C: Floats  # (N, set size, states)
-    L: Floats  # (N, states, set size)
+    C: Floats  # (N, set size, states)
+    L: Floats  # (N, set size, states): the gains, transposed
     members: Ints  # (N, set size): the sensors of each set; −1 pads
-    coupled: Floats  # (states,), the diagonal of D
-    smoothing: Floats  # (2, 3): [η, η'] ← smoothing·[η, η', |r|]
+    coupled: Vector  # the diagonal of D
+    no_residual: Vector  # zeros, one for each sensor of a set
+    no_rows: Matrix  # zeros, (set size, states)
+    smoothing: Matrix  # [η, η'] ← smoothing·[η, η', |r|]
     noise: float  # f
 
 
 class Bank(NamedTuple):
     """The observers' state, and scratch rows for one tile."""
 
-    estimates: Floats  # (tiles, N, states, lanes), before B·u is added
-    eta: Floats  # (tiles, 2, N, lanes): η and η'
-    vectors: Floats  # (3, states, lanes): B·u, x̄ and one x̂_j
-    residual: Floats  # (set size, lanes)
-    beta: Floats  # (N, lanes)
-    scalars: Floats  # (2, lanes)
+    estimates: Floats  # (tiles, N, states, TILE), before B·u is added
+    eta: Floats  # (tiles, 2, N, TILE): η and η'
+    drive: Floats  # (states, TILE): B·u
+    best: Floats  # (states, TILE): x̄
+    readings: Floats  # (set size, TILE): those of one set
+    beta: Floats  # (N, TILE)
+    scalars: Floats  # (2, TILE)
 
 
 def pack(
     model: LinearModel, sets: Sequence[Sequence[int]], gains: Sequence[Floats], coupled: Floats, smoothing: Floats
 ) -> Design:
-    """The design as rectangular arrays."""
-    shape = (len(sets), max(map(len, sets)), len(model.A))
-    minus_C, L, members = np.zeros(shape), np.zeros((shape[0], shape[2], shape[1])), np.full(shape[:2], -1)
+    """The design in the kernel's form."""
+    count, size, states = len(sets), max(map(len, sets)), len(model.A)
+    (C, L), members = np.zeros((2, count, size, states)), np.full((count, size), -1)
     for j, rows in enumerate(sets):
-        minus_C[j, : len(rows)], L[j, :, : len(rows)], members[j, : len(rows)] = -model.C[list(rows)], gains[j], rows
+        C[j, : len(rows)], L[j, : len(rows)], members[j, : len(rows)] = model.C[list(rows)], gains[j].T, rows
+    A, no_rows, filtering = (tuple(map(tuple, each.tolist())) for each in (model.A, 0 * C[0], smoothing))
     noise = float(model.process_noise + model.sensor_noise.max())
-    return Design(model.A, model.B, minus_C, L, members, coupled.copy(), smoothing, noise)
+    return Design(A, model.B, C, L, members, tuple(coupled.tolist()), (0.0,) * size, no_rows, filtering, noise)
 
 
 def empty_bank(design: Design, n: int) -> Bank:
     """Storage for n copies of the observers."""
-    observers, size, states = design.minus_C.shape
-    lanes = min(n, _TILE)
-    tiles = -(-n // lanes)
-    shapes = [(tiles, observers, states), (tiles, 2, observers), (3, states), (size,), (observers,), (2,)]
-    return Bank._make(aligned_zeros((*shape, lanes)) for shape in shapes)
+    (observers, size, states), tiles = design.C.shape, -(-n // TILE)
+    shapes = [(tiles, observers, states), (tiles, 2, observers), (states,), (states,), (size,), (observers,), (2,)]
+    return Bank._make(aligned_zeros((*shape, TILE)) for shape in shapes)
+
+
+@kernel
+def _as_tuples(array: Floats, matrix: Matrix) -> Matrix:
+    """The values of `array` in the shape of `matrix`. Unlike an array's, they cannot change while a loop runs."""
+    for row in range(len(matrix)):
+        vector = matrix[0]
+        for column in range(len(vector)):
+            vector = tuple_setitem(vector, column, array[row, column])
+        matrix = tuple_setitem(matrix, row, vector)
+    return matrix
+
+
+@kernel
+def _dot(first: Vector, second: Vector) -> float:
+    total = first[0] * second[0]
+    for index in range(1, len(first)):
+        total += first[index] * second[index]
+    return total
 
 
 @kernel
@@ -79,14 +105,15 @@ def atan(x: float) -> float:
 
 @kernel
 def ratios(eta: Floats, noise: float, total: Floats, beta: Floats) -> None:
-    """β (N, lanes) from η; `total` is scratch."""
-    observers, lanes = eta.shape
-    total[:] = observers * noise
+    """β (N, lanes) from η, in as many lanes as the scratch row `total` has."""
+    observers, lanes = len(eta), range(len(total))
+    for lane in lanes:
+        total[lane] = observers * noise
     for j in range(observers):
-        for lane in range(lanes):
+        for lane in lanes:
             total[lane] += eta[j, lane]
     for j in range(observers):
-        for lane in range(lanes):
+        for lane in lanes:
             advantage = 1 / observers - (eta[j, lane] + noise) / total[lane] if total[lane] != 0 else 0.0
             beta[j, lane] = atan(_SHARPNESS * advantage) * (1 / np.pi) + 0.5
 
@@ -94,91 +121,107 @@ def ratios(eta: Floats, noise: float, total: Floats, beta: Floats) -> None:
 @kernel
 def _select(eta: Floats, least: Floats, selected: Floats) -> None:
     """The observer with the smallest η; the lowest index wins a tie."""
-    least[:], selected[:] = np.inf, 0.0
-    for j in range(len(eta)):
+    for lane in range(len(least)):
+        least[lane], selected[lane] = eta[0, lane], 0.0
+    for j in range(1, len(eta)):
         for lane in range(len(least)):
-            better = eta[j, lane] < least[lane]
-            selected[lane] = j if better else selected[lane]
-            least[lane] = eta[j, lane] if better else least[lane]
+            selected[lane] = j if eta[j, lane] < least[lane] else selected[lane]
+            least[lane] = min(eta[j, lane], least[lane])
 
 
 @kernel
-def _judge(members: Ints, selected: Floats, beta: Floats, first: int, used: Bools, suspicion: Floats) -> None:
-    count = min(len(selected), used.shape[1] - first)
-    for sensor in range(len(used)):
-        is_used, doubt, listed = used[sensor, first:], suspicion[sensor, first:], False
-        is_used[:count], doubt[:count] = False, 1.0
-        for j in range(members.shape[0]):
-            for slot in range(members.shape[1]):
-                if members[j, slot] == sensor:
-                    listed = True
-                    for lane in range(count):
-                        is_used[lane] |= selected[lane] == j
-                    for lane in range(count):
-                        doubt[lane] = min(doubt[lane], 1 - beta[j, lane])
-        if not listed:
-            doubt[:count] = 0.0
+def _judge(members: Ints, selected: Floats, beta: Floats, used: Bools, suspicion: Floats, first: int) -> None:
+    """Mark the selected set as used, and lower each suspicion to 1 − β of the sensor's best set."""
+    for j in range(members.shape[0]):
+        for sensor in members[j]:
+            if sensor >= 0:
+                doubt = suspicion[sensor][first:]
+                for lane in range(len(selected)):
+                    doubt[lane] = min(doubt[lane], 1 - beta[j, lane])
+    for lane in range(len(selected)):
+        for sensor in members[int(selected[lane])]:
+            if sensor >= 0:
+                used[sensor, first + lane] = True
 
 
 @kernel
-def _observe(design: Design, bank: Bank, tile: int, j: int, readings: Floats, first: int, count: int) -> None:
-    """One tick of observer j."""
-    drive, best, x = bank.vectors[0], bank.vectors[1], bank.vectors[2]
-    stored, residual, beta = bank.estimates[tile, j], bank.residual, bank.beta[j]
-    for state in range(len(x)):
-        coupled = design.coupled[state]
-        for lane in range(len(beta)):
-            x[state, lane] = stored[state, lane] + drive[state, lane]
-            stored[state, lane] = coupled * (1 - beta[lane]) * (best[state, lane] - x[state, lane])
-    for slot in range(len(residual)):
-        sensor = design.members[j, slot]
-        reading = readings[sensor, first:]
-        residual[slot, count:] = 0.0
+def _observe(design: Design, bank: Bank, tile: int, j: int, count: int) -> None:
+    """One tick of observer j. It leaves |r|² in the first scratch row."""
+    states, size = len(design.coupled), len(design.no_residual)
+    C, L = _as_tuples(design.C[j], design.no_rows), _as_tuples(design.L[j], design.no_rows)
+    stored, drive = sized(bank.estimates[tile, j], states, TILE), sized(bank.drive, states, TILE)
+    best, beta, squares = sized(bank.best, states, TILE), bank.beta[j], bank.scalars[0]
+    for lane in range(count):
+        x, following, residual, doubt = design.coupled, design.coupled, design.no_residual, 1 - beta[lane]
+        for state in range(states):
+            x = tuple_setitem(x, state, stored[state, lane] + drive[state, lane])
+        for slot in range(size):
+            residual = tuple_setitem(residual, slot, bank.readings[slot, lane] - _dot(C[slot], x))
+        for state in range(states):
+            value = _dot(design.A[state], x) + design.coupled[state] * doubt * (best[state, lane] - x[state])
+            for slot in range(size):
+                value += L[slot][state] * residual[slot]
+            following = tuple_setitem(following, state, value)
+        for state in range(states):
+            stored[state, lane] = following[state]
+        squares[lane] = _dot(residual, residual)
+
+
+@kernel
+def _smooth(smoothing: Matrix, squares: Floats, eta: Floats, rate: Floats) -> None:
+    """One tick of a residual filter."""
+    for lane in range(len(squares)):
+        inputs = eta[lane], rate[lane], np.sqrt(squares[lane])
+        eta[lane], rate[lane] = _dot(smoothing[0], inputs), _dot(smoothing[1], inputs)
+
+
+@kernel
+def _gather(sensors: Ints, readings: Floats, first: int, count: int, out: Floats) -> None:
+    for slot, sensor in enumerate(sensors):
+        reading = readings[sensor][first:]
         for lane in range(count):
-            residual[slot, lane] = reading[lane] if sensor >= 0 else 0.0
-    add_product(residual, design.minus_C[j], x)
-    add_product(stored, design.A, x)
-    add_product(stored, design.L[j], residual)
+            out[slot, lane] = reading[lane] if sensor >= 0 else 0.0
 
 
 @kernel
-def _smooth(smoothing: Floats, residual: Floats, squares: Floats, eta: Floats, rate: Floats) -> None:
-    """One tick of the residual filter; `squares` is scratch."""
-    a, b, c = smoothing[0, 0], smoothing[0, 1], smoothing[0, 2]
-    d, e, f = smoothing[1, 0], smoothing[1, 1], smoothing[1, 2]
-    squares[:] = 0.0
-    for slot in range(len(residual)):
-        for lane in range(len(eta)):
-            squares[lane] += residual[slot, lane] * residual[slot, lane]
-    for lane in range(len(eta)):
-        level, change, size = eta[lane], rate[lane], np.sqrt(squares[lane])
-        eta[lane], rate[lane] = a * level + b * change + c * size, d * level + e * change + f * size
+def _drive(design: Design, bank: Bank, commands: Floats, first: int, count: int) -> None:
+    for state in range(len(bank.drive)):
+        drive = bank.drive[state][:count]
+        drive[:] = 0.0
+        for source in range(len(commands)):
+            weight, command = design.B[state, source], commands[source][first:]
+            for lane in range(count):
+                drive[lane] += weight * command[lane]
 
 
-@hot_kernel
-def update(
+@kernel
+def _update(
     design: Design, bank: Bank, commands: Floats, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats
 ) -> None:
     """Finish the last tick with `commands`, write the verdict, and take in `readings`."""
-    tiles, observers, states, lanes = bank.estimates.shape
-    drive, best, scratch, selected = bank.vectors[0], bank.vectors[1], bank.scalars[0], bank.scalars[1]
-    for tile in range(tiles):
-        first = tile * lanes
-        count, eta = min(lanes, readings.shape[1] - first), bank.eta[tile]
-        drive[:] = 0.0
-        for state in range(states):
-            for source in range(len(commands)):
-                weight, command = design.B[state, source], commands[source, first:]
-                for lane in range(count):
-                    drive[state, lane] += weight * command[lane]
-        _select(eta[0], scratch, selected)
-        ratios(eta[0], design.noise, scratch, bank.beta)
-        _judge(design.members, selected, bank.beta, first, used, suspicion)
-        for state in range(states):
-            out = estimate[state, first:]
-            for lane in range(count):
-                chosen = bank.estimates[tile, np.uint32(selected[lane]), state, lane]
-                out[lane] = best[state, lane] = chosen + drive[state, lane]
-        for j in range(observers):
-            _observe(design, bank, tile, j, readings, first, count)
-            _smooth(design.smoothing, bank.residual, scratch, eta[0, j], eta[1, j])
+    used[:], suspicion[:] = False, 0.0
+    for sensor in design.members.flat:
+        if sensor >= 0:
+            suspicion[sensor] = 1.0
+    for tile in range(len(bank.eta)):
+        first, eta = tile * TILE, bank.eta[tile, 0]
+        count = min(TILE, readings.shape[1] - first)
+        scratch, selected = bank.scalars[0][:count], bank.scalars[1][:count]
+        _drive(design, bank, commands, first, count)
+        _select(eta, scratch, selected)
+        ratios(eta, design.noise, scratch, bank.beta)
+        _judge(design.members, selected, bank.beta, used, suspicion, first)
+        for lane in range(count):
+            chosen = bank.estimates[tile, np.uint64(selected[lane])]
+            for state in range(len(design.coupled)):
+                estimate[state, first + lane] = bank.best[state, lane] = chosen[state, lane] + bank.drive[state, lane]
+        for j in range(len(eta)):
+            _gather(design.members[j], readings, first, count, bank.readings)
+            _observe(design, bank, tile, j, count)
+            _smooth(design.smoothing, scratch, eta[j], bank.eta[tile, 1, j])
+
+
+@functools.cache
+def updater(states: int, set_size: int) -> Callable[..., None]:
+    """`_update`, for the designs of one size: each size is a type of its own."""
+    return direct(_update)

@@ -1,78 +1,21 @@
 """The compiled physics: controller, plant and sensors, for V vehicles in each of P platoons."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from platoon_env.arrays import Bools, Floats, Ints, Seeds
+from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.jit import hot_kernel, kernel
 from platoon_env.lanes import add_product, clip
 from platoon_env.leaders import LeaderPlan
 from platoon_env.model import ControlLaw
 from platoon_env.randomness import fork, uniform
+from platoon_env.tap import Tap, listen
+from platoon_env.world import ACCELERATION, APPLIED, COMMAND, SCRATCH, SPEED, Fleet, Physics, Sensing, World
 
 # What each fork of an episode's seed is for.
 _START, _LEADER, _NOISE, ADVERSARY_FORK = range(4)
 _DRAWS_PER_VEHICLE = 10  # nine sensors, then the process noise
 _OVERFLOW = 1e50
-
-
-class Physics(NamedTuple):
-    """A scenario's constants, as the kernels need them."""
-
-    dt: float  # s
-    tau: float  # s
-    headway: float  # s
-    standstill: float  # m
-    lowest_command: float  # m/s²
-    highest_command: float  # m/s²
-    lowest_speed: float  # m/s: 0, or −∞ where cars can reverse
-    process_noise: float  # m/s²
-    delayed: bool
-    stop_on_collision: bool
-    ticks: int
-
-
-class Sensing(NamedTuple):
-    """What the sensors measure, and how well."""
-
-    C: Floats  # (9, 5)
-    noise: Floats  # (9,) bounds
-    noisy: Floats  # (ticks + 1,): 1 while the noise is on, else 0
-
-
-class Fleet(NamedTuple):
-    """All that changes. Follower f of platoon p has lane f·P + p in `state` and `readings`."""
-
-    motion: Floats  # (5, V, P); the rows are named below
-    gap: Floats  # (V − 1, P), m
-    state: Floats  # (5, (V − 1)·P), the true x of each follower
-    readings: Floats  # (9, (V − 1)·P), clean
-    start_speed: Floats  # (P,), the leader's, m/s
-    keys: Seeds  # (3, P): for the leader, for the noise, and for this tick's noise
-    tick: Ints  # (P,)
-    collisions: Ints  # (P,)
-    running: Bools  # (P,); a platoon whose episode has ended stands frozen
-
-
-SPEED, ACCELERATION, COMMAND, APPLIED, _MOVED = range(5)
 _LEADER_KEY, _NOISE_KEY, _TICK_KEY = range(3)
-
-
-def empty_fleet(vehicles: int, platoons: int) -> Fleet:
-    """Storage for a batch, with every episode ended."""
-    followers = (vehicles - 1) * platoons
-    return Fleet(
-        motion=np.zeros((5, vehicles, platoons)),
-        gap=np.ones((vehicles - 1, platoons)),
-        state=np.zeros((5, followers)),
-        readings=np.zeros((9, followers)),
-        start_speed=np.zeros(platoons),
-        keys=np.zeros((3, platoons), np.uint64),
-        tick=np.zeros(platoons, np.int64),
-        collisions=np.zeros(platoons, np.int64),
-        running=np.zeros(platoons, np.bool_),
-    )
 
 
 @kernel
@@ -97,7 +40,7 @@ def _sense(fleet: Fleet, physics: Physics, sensing: Sensing) -> None:
     """readings = C·x + noise. The same tick always draws the same noise, so sensing twice changes nothing."""
     _measure_state(fleet, physics)
     followers, platoons = fleet.gap.shape
-    key, noisy = fleet.keys[_TICK_KEY], fleet.motion[_MOVED, 0]  # the leader's row is free as scratch
+    key, noisy = fleet.keys[_TICK_KEY], fleet.motion[SCRATCH, 0]
     for p in range(platoons):
         key[p] = fork(fleet.keys[_NOISE_KEY, p], fleet.tick[p])
     for p in range(platoons):
@@ -112,11 +55,9 @@ def _sense(fleet: Fleet, physics: Physics, sensing: Sensing) -> None:
 
 
 @hot_kernel
-def restart(
-    fleet: Fleet, physics: Physics, sensing: Sensing, start: tuple[float, ...], rows: Bools, seeds: Seeds
-) -> None:
+def restart(fleet: Fleet, world: World, tap: Tap, injection: Floats, rows: Bools, seeds: Seeds) -> None:
     """Begin new episodes in `rows`."""
-    slowest, fastest, start_error, speed_difference = start
+    physics, (slowest, fastest, start_error, speed_difference) = world.physics, world.start
     for p in range(len(rows)):
         if rows[p]:
             speed = slowest + (fastest - slowest) * (0.5 + 0.5 * uniform(seeds[p], _START))
@@ -127,7 +68,9 @@ def restart(
             fleet.gap[0, p] += start_error
             fleet.keys[_LEADER_KEY, p], fleet.keys[_NOISE_KEY, p] = fork(seeds[p], _LEADER), fork(seeds[p], _NOISE)
             fleet.tick[p], fleet.collisions[p], fleet.running[p] = 0, 0, True
-    _sense(fleet, physics, sensing)
+            injection[:, p] = 0.0
+    _sense(fleet, physics, world.sensing)
+    listen(tap, fleet.readings, fleet.motion[APPLIED])
 
 
 @kernel
@@ -149,7 +92,7 @@ def _feasible(physics: Physics, command: float, speed: float, acceleration: floa
 @kernel
 def _lead(fleet: Fleet, physics: Physics, plan: LeaderPlan) -> None:
     speed, acceleration, applied = fleet.motion[SPEED, 0], fleet.motion[ACCELERATION, 0], fleet.motion[APPLIED, 0]
-    wanted, feedforward = fleet.motion[_MOVED, 0], fleet.motion[COMMAND, 0]
+    wanted, feedforward = fleet.motion[SCRATCH, 0], fleet.motion[COMMAND, 0]
     for p in range(len(speed)):
         tick = fleet.tick[p]
         feedforward[p] = plan.table[tick, 0]
@@ -171,7 +114,7 @@ def _follow(fleet: Fleet, physics: Physics, law: ControlLaw, estimate: Floats, c
         own, lanes = follower + 1, slice(follower * platoons, (follower + 1) * platoons)
         speed, acceleration = fleet.motion[SPEED, own], fleet.motion[ACCELERATION, own]
         command, applied = fleet.motion[COMMAND, own], fleet.motion[APPLIED, own]
-        ahead, wanted = fleet.motion[APPLIED, follower], fleet.motion[_MOVED, own]
+        ahead, wanted = fleet.motion[APPLIED, follower], fleet.motion[SCRATCH, own]
         e, a, dv, a_ahead = estimate[0, lanes], estimate[2, lanes], estimate[3, lanes], estimate[4, lanes]
         for p in range(platoons):
             feedback = law.error * e[p] + law.acceleration * a[p] + law.speed_difference * dv[p]
@@ -196,7 +139,7 @@ def _move(fleet: Fleet, physics: Physics) -> None:
     lag = tau * (1 - decay)
     for vehicle in range(fleet.motion.shape[1]):
         speed, acceleration = fleet.motion[SPEED, vehicle], fleet.motion[ACCELERATION, vehicle]
-        applied, moved = fleet.motion[APPLIED, vehicle], fleet.motion[_MOVED, vehicle]
+        applied, moved = fleet.motion[APPLIED, vehicle], fleet.motion[SCRATCH, vehicle]
         draw = (vehicle + 1) * _DRAWS_PER_VEHICLE - 1
         for p in range(len(speed)):
             moved[p] = applied[p] + physics.process_noise * uniform(key[p], draw)
@@ -211,7 +154,7 @@ def _move(fleet: Fleet, physics: Physics) -> None:
 @kernel
 def _close_gaps(fleet: Fleet, physics: Physics) -> None:
     followers, platoons = fleet.gap.shape
-    moved = fleet.motion[_MOVED]
+    moved = fleet.motion[SCRATCH]
     for ahead in range(followers):
         for p in range(platoons):
             before = fleet.gap[ahead, p]
@@ -224,33 +167,13 @@ def _close_gaps(fleet: Fleet, physics: Physics) -> None:
 
 
 @hot_kernel
-def advance(
-    fleet: Fleet,
-    physics: Physics,
-    sensing: Sensing,
-    plan: LeaderPlan,
-    law: ControlLaw,
-    estimate: Floats,
-    commands: Floats,
-) -> bool:
+def advance(fleet: Fleet, world: World, tap: Tap, estimate: Floats, commands: Floats) -> bool:
     """Controller → plant → sensors. Writes each follower's [u_ahead, u] to `commands`; False on an overflow."""
-    _lead(fleet, physics, plan)
-    if not _follow(fleet, physics, law, estimate, commands):
+    _lead(fleet, world.physics, world.plan)
+    if not _follow(fleet, world.physics, world.law, estimate, commands):
         return False
-    _move(fleet, physics)
-    _close_gaps(fleet, physics)
-    _sense(fleet, physics, sensing)
+    _move(fleet, world.physics)
+    _close_gaps(fleet, world.physics)
+    _sense(fleet, world.physics, world.sensing)
+    listen(tap, fleet.readings, fleet.motion[APPLIED])
     return True
-
-
-@kernel
-def corrupt(readings: Floats, first_lane: int, columns: Ints, budget: float, wanted: Floats, injection: Floats) -> bool:
-    """Add `wanted` (k, P), within budget, to the targets' readings and to `injection`. False if it is not finite."""
-    unusable = 0
-    for own in range(len(columns)):
-        target, injected = readings[columns[own], first_lane:], injection[columns[own]]
-        for p in range(len(injected)):
-            unusable += not abs(wanted[own, p]) < np.inf
-            injected[p] = clip(wanted[own, p], -budget, budget)
-            target[p] += injected[p]
-    return unusable == 0

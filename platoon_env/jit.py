@@ -1,14 +1,15 @@
 """The `@kernel` decorator: Numba compilation with a disk cache that can be trusted."""
 
 import contextlib
-import functools
 import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,23 +27,38 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def hot_kernel(function: Function) -> Function:
-    """A `kernel` that Python calls in every tick, always with the same types, dtypes and memory layouts.
+def direct(compiled: Any) -> Callable[..., Any]:
+    """A fast way to call a kernel from Python, for callers that always pass the same types, dtypes and memory layouts.
 
-    Numba takes some 2 µs to work out the type of each named tuple, which is more than these kernels run for in a single
-    env. So only the first call is checked, and the later ones go straight to its machine code.
+    Numba takes some 2 µs to work out the type of each named tuple, which is longer than these kernels run for in a
+    single env. So only the first call is checked, and the later ones go straight to its machine code.
     """
-    compiled: Any = kernel(function)
     entry = None
 
-    @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
             entry = compiled.compile(tuple(map(numba.typeof, arguments)))
         return entry(*arguments)
 
-    return cast(Function, call)
+    return call
+
+
+def hot_kernel(function: Function) -> Function:
+    """A `kernel` that only Python calls, and that it calls `direct`."""
+    return cast(Function, direct(kernel(function)))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def sized(typing_context: Any, matrix: Any, rows: Any, columns: Any) -> Any:
+    """In a kernel, `sized(matrix, rows, columns)` restates a contiguous matrix's shape, so that the compiler knows it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, arguments[0])
+        array.shape = cgutils.pack_array(builder, arguments[1:])
+        return array._getvalue()
+
+    return matrix(matrix, numba.intp, numba.intp), generate
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

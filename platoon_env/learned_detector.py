@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from platoon_env.arrays import Floats, Singles
 from platoon_env.detector import Detector, Evidence
 from platoon_env.errors import PlatoonError, unknown
+from platoon_env.lanes import as_lanes
 from platoon_env.model import LinearModel
 from platoon_env.observations import COMMAND_SCALE, READING_SCALE, Scaler
 from platoon_env.policy import Policy
@@ -28,7 +29,7 @@ def detector_observation(evidence: Evidence) -> Singles:
     """What the agent of `PlatoonDetect-v0` sees. asinh keeps faint lies visible beside loud ones."""
     readings, commands, innovation, disagreement, drift = evidence
     sizes = np.arcsinh(np.abs(innovation)), np.arcsinh(np.abs(disagreement)), np.abs(drift)
-    return SCALER.observation([readings, commands, *sizes])
+    return SCALER.observation(tuple(map(as_lanes, (readings, commands, *sizes))))
 
 
 class PolicyDetector(Detector):

@@ -1,14 +1,12 @@
 """Turns signals into an agent's observation: scaled, bounded, float32."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from platoon_env.arrays import Floats, Singles
 from platoon_env.jit import kernel
-from platoon_env.lanes import as_lanes, clip
+from platoon_env.lanes import clip
 from platoon_env.sensors import MEASURED_STATE
 
 OBSERVATION_BOUND = 10.0
@@ -24,10 +22,10 @@ class Scaler:
         self._factors = 1 / np.concatenate(scales)
         self.size = len(self._factors)
 
-    def observation(self, parts: Sequence[NDArray[Any]]) -> Singles:
-        """The parts, each (n, its size), side by side."""
-        observation = np.empty((len(parts[0]), self.size), np.float32)
-        _scale(tuple(map(as_lanes, parts)), self._factors, observation)
+    def observation(self, parts: tuple[Floats, ...]) -> Singles:
+        """The parts, which come in lanes, side by side: (n, size)."""
+        observation = np.empty((parts[0].shape[1], self.size), np.float32)
+        _scale(parts, self._factors, observation)
         return observation
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.jit import hot_kernel
-from platoon_env.lanes import add_product, as_lanes, clip
+from platoon_env.lanes import add_product, checked_lanes, clip
 from platoon_env.protocols import Threat, View
 
 PUSH_PER_NOISE_BOUND = 5.0  # 1/s²: the default limit on the offset's acceleration
@@ -49,31 +49,27 @@ class Phantom:
 
     def reset(self, rows: Bools) -> None:
         """Forget the past in `rows`."""
+        renewed = rows.nonzero()[0]
         for array in (self._memory.nominal, self._memory.tracker, self._memory.offset):
-            array[:, :, rows] = 0.0
-        self._memory.fresh[rows] = True
+            array[:, :, renewed] = 0.0
+        self._memory.fresh[renewed] = True
 
     def inject(self, view: View, acceleration: Floats) -> Floats:
         """Run one tick with the offset accelerating at `acceleration` (n, k); the injection, (n, k)."""
-        injection = np.empty(self._memory.predicted.shape)
-        _predict(self._memory, self._A, self._B, self._C, as_lanes(view.commands))
-        _forge(self._memory, self._dt, self._budget, as_lanes(view.readings), as_lanes(acceleration), injection)
-        return injection.T
+        shape = self._memory.predicted.shape
+        readings, push = checked_lanes("readings", view.readings, shape), checked_lanes("push", acceleration, shape)
+        return self.forge(readings, checked_lanes("commands", view.commands, (2, shape[1])), push).T
 
-    @property
-    def offset(self) -> Floats:
-        """The lie so far, (n, k)."""
-        return self._memory.offset[0, :, :].T
+    def forge(self, readings: Floats, commands: Floats, acceleration: Floats) -> Floats:
+        """`inject`, in lanes."""
+        injection = np.empty(readings.shape)
+        _predict(self._memory, self._A, self._B, self._C, commands)
+        _forge(self._memory, self._dt, self._budget, readings, acceleration, injection)
+        return injection
 
-    @property
-    def offset_rate(self) -> Floats:
-        """How fast the lie grows, (n, k)."""
-        return self._memory.offset[1, :, :].T
-
-    @property
-    def drift(self) -> Floats:
-        """The rate at which the readings leave what the commands explain, (n, k)."""
-        return self._memory.tracker[1, :, :].T
+    def past(self) -> tuple[Floats, Floats, Floats]:
+        """In lanes: the offset, its rate, and the rate at which the readings leave what the commands explain."""
+        return self._memory.offset[0], self._memory.offset[1], self._memory.tracker[1]
 
 
 @hot_kernel

@@ -1,12 +1,15 @@
-"""How a learning attacker observes and acts. The envs and saved attackers share it, so they cannot drift apart."""
+"""How a learning attacker observes and acts. The envs and saved attackers share it, so they cannot drift apart.
 
-from typing import Any, Literal
+Readings and commands come in lanes, (k, n) and (2, n), as the simulator's tap holds them.
+"""
+
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Singles
 from platoon_env.errors import PlatoonError, unknown
+from platoon_env.lanes import as_lanes
 from platoon_env.limits import MAX_INJECTION, checked_number
 from platoon_env.observations import COMMAND_SCALE, READING_SCALE, STATE_SCALE, Scaler
 from platoon_env.phantom import PUSH_PER_NOISE_BOUND, Phantom
@@ -22,7 +25,7 @@ class Steering:
 
     def __init__(self, threat: Threat, n: int) -> None:
         self.threat = threat
-        self._action = np.zeros((n, len(threat.sensors)), order="F")
+        self.action: Floats = np.zeros((len(threat.sensors), n))  # in [−1, 1]; its owner sets it before each step
         scales = [READING_SCALE[threat.columns], COMMAND_SCALE, np.ones(len(threat.sensors)), *self._own_scales()]
         if threat.knowledge == "full":
             scales += [STATE_SCALE, STATE_SCALE, np.ones(9), np.ones(9)]
@@ -30,28 +33,24 @@ class Steering:
 
     def reset(self, rows: Bools) -> None:
         """Forget the past in `rows`."""
-        self._action[rows] = 0.0
+        self.action[:, rows.nonzero()[0]] = 0.0
 
-    def observe(self, view: View) -> Singles:
-        """The agent's observation, (n, size)."""
-        parts: list[NDArray[Any]] = [view.readings, view.commands, self._action, *self._own_past(view)]
-        if view.state is not None and view.verdict is not None:
-            parts += [view.state, *view.verdict]
+    def observe(self, readings: Floats, commands: Floats, view: View | None) -> Singles:
+        """The agent's observation, (n, size). Only full knowledge needs the `view`."""
+        parts = self._known(readings, commands)
+        if view is not None and view.state is not None and view.verdict is not None:
+            parts += (as_lanes(np.hstack([view.state, *view.verdict])),)
         return self.scaler.observation(parts)
 
-    def act(self, action: Floats) -> None:
-        """Hold `action` (n, k), in [−1, 1], for the next step."""
-        self._action = action
-
-    def inject(self, view: View) -> Floats:
+    def inject(self, readings: Floats, commands: Floats) -> Floats:
         """This tick's injection, (n, k)."""
-        return self.threat.budget * self._action
+        return (self.action * self.threat.budget).T
 
     def _own_scales(self) -> list[Floats]:
         return []
 
-    def _own_past(self, view: View) -> list[Floats]:
-        return []
+    def _known(self, readings: Floats, commands: Floats) -> tuple[Floats, ...]:
+        return readings, commands, self.action
 
 
 class PhantomSteering(Steering):
@@ -60,9 +59,9 @@ class PhantomSteering(Steering):
     ticks = 5
 
     def __init__(self, threat: Threat, n: int, push: float | None = None) -> None:
-        self.push = PUSH_PER_NOISE_BOUND * threat.model.noise_scale[threat.columns]
+        self._push = PUSH_PER_NOISE_BOUND * threat.model.noise_scale[threat.columns]
         if push is not None:
-            self.push[:] = checked_number("push", push, 1e-9, MAX_INJECTION)
+            self._push[:] = checked_number("push", push, 1e-9, MAX_INJECTION)
         self._phantom = Phantom(threat, n)
         super().__init__(threat, n)
 
@@ -70,16 +69,16 @@ class PhantomSteering(Steering):
         super().reset(rows)
         self._phantom.reset(rows)
 
-    def inject(self, view: View) -> Floats:
-        return self._phantom.inject(view, self.push * self._action)
+    def inject(self, readings: Floats, commands: Floats) -> Floats:
+        return self._phantom.forge(readings, commands, self._push[:, None] * self.action).T
 
     def _own_scales(self) -> list[Floats]:
         # Scales that follow `push` make the lab and the road look alike to a policy.
-        return [np.full(len(self.push), 10.0), 10 * self.push, self.push, self.push.max(keepdims=True)]
+        return [np.full(len(self._push), 10.0), 10 * self._push, self._push, self._push.max(keepdims=True)]
 
-    def _own_past(self, view: View) -> list[Floats]:
-        closing_command = view.commands[:, 1:] - view.commands[:, :1]  # shows whether the lie is believed
-        return [self._phantom.offset, self._phantom.offset_rate, self._phantom.drift, closing_command]
+    def _known(self, readings: Floats, commands: Floats) -> tuple[Floats, ...]:
+        closing_command = commands[1:] - commands[:1]  # shows whether the lie is believed
+        return readings, commands, self.action, *self._phantom.past(), closing_command
 
 
 def make_steering(name: SteeringName, threat: Threat, n: int, push: float | None = None) -> Steering:

@@ -1,6 +1,6 @@
 """The games in which the agent attacks."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -44,35 +44,34 @@ class AttackGame(Game):
         self._penalty = checked_number("suspicion_penalty", suspicion_penalty, 0, 1e6)
         self.reporter = Reporter(simulator, (self._objective.key, "reward_stealth"), self._objective.prize)
         super().__init__(simulator, self.steering.scaler.size, len(threat.sensors), lowest_action=-1.0)
-        self._view = simulator.view()
+        self._no_penalty = np.zeros(n)
 
     def observe(self) -> Singles:
-        return self.steering.observe(self._view)
+        simulator = self.simulator
+        view = simulator.view() if simulator.threat.knowledge == "full" else None
+        return self.steering.observe(simulator.tap.readings, simulator.tap.commands, view)
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
         self.steering.reset(rows)
         self._objective.reset(self.simulator, rows)
-        self._view = self.simulator.view()
 
     def _play(self, actions: Floats) -> Outcome:
-        self.steering.act(actions)
-        earned, stealth = self._tick(self.simulator.step)
-        for _ in range(self.ticks_per_step - 1):
-            running = self.simulator.fleet.running.copy()
-            more, more_stealth = self._tick(self.simulator.step_running)
-            earned += running * more
-            stealth += running * more_stealth
+        simulator, steering, tap = self.simulator, self.steering, self.simulator.tap
+        steering.action = actions
+        simulator.step(steering.inject(tap.readings, tap.commands))
+        earned, stealth = self._objective.earned(simulator), self._stealth() if self._penalty else self._no_penalty
+        for _ in range(steering.ticks - 1):
+            running = simulator.fleet.running.copy()
+            simulator.step_running(steering.inject(tap.readings, tap.commands))
+            earned += running * self._objective.earned(simulator)
+            if self._penalty:
+                stealth += running * self._stealth()
         return self.reporter.after_step(earned, stealth)
 
-    def _tick(self, step: Callable[[Floats], None]) -> tuple[Floats, Floats]:
+    def _stealth(self) -> Floats:
         simulator = self.simulator
-        step(self.steering.inject(self._view))
-        self._view = simulator.view()
-        stealth = np.zeros(self.n)
-        if self._penalty:
-            suspected = simulator.suspicion[:, simulator.threat.columns].max(axis=1)
-            stealth -= self._penalty * simulator.scenario.dt * suspected
-        return self._objective.earned(simulator), stealth
+        suspected = simulator.verdict.suspicion[:, simulator.threat.columns].max(axis=1)
+        return np.asarray(-self._penalty * simulator.scenario.dt * suspected, np.float64)
 
 
 class PhantomGame(AttackGame):

@@ -56,7 +56,7 @@ class DetectGame(Game):
         self._injection = np.zeros((n, len(threat.sensors)))  # in the readings that the agent is shown
 
     def observe(self) -> Singles:
-        readings, _ = self.simulator.corrupted(self._injection)
+        readings = self.simulator.corrupted(self._injection, record=np.empty((9, self.n)))
         targets = self.simulator.targets
         return detector_observation(Evidence._make(part[targets] for part in self._agent.evidence(readings)))
 
@@ -66,12 +66,12 @@ class DetectGame(Game):
 
     def _play(self, actions: Floats) -> Outcome:
         simulator = self.simulator
-        self._agent.suspicion[simulator.targets] = actions
+        self._agent.suspicion[simulator.targets] = suspicion = actions.T
         simulator.step(self._injection)
         self._injection = np.array(self._adversary.inject(simulator.view()), np.float64)
 
         attacked = simulator.injection != 0
-        detection = 1 - (_mean_where(attacked, 1 - actions) + _mean_where(~attacked, actions)) / 2
+        detection = 1 - (_mean_where(attacked, 1 - suspicion) + _mean_where(~attacked, suspicion)) / 2
         driving = -np.minimum(np.abs(simulator.state[:, 0]) / _WORST_ERROR, 1.0)
         return self.reporter.after_step(detection, driving)
 

@@ -64,7 +64,9 @@ def _draw_sensors(pen: ImageDraw.ImageDraw, simulator: Simulator, row: int) -> N
         _write(pen, left + 40, 220, name, ink, size=17)
         _write(pen, left + 40, 240, _QUANTITIES[MEASURED_STATE[sensor]], ink, size=12)
         _write(pen, left + 40, 261, f"{injection:+.3g}" if injection else "", ink)
-        pen.rectangle((left, 285, left + 80 * float(np.clip(simulator.suspicion[row, sensor], 0, 1)), 290), _INK)
+        pen.rectangle(
+            (left, 285, left + 80 * float(np.clip(simulator.verdict.suspicion[row, sensor], 0, 1)), 290), _INK
+        )
     _write(pen, 16, 314, "filled: attacked, with its injection", _RED, anchor="lm")
     _write(pen, 300, 314, "thick border: used", _GREEN, anchor="lm")
     _write(pen, 490, 314, "bar: suspicion", anchor="lm")

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.errors import PlatoonError, check_keys
-from platoon_env.jit import kernel
+from platoon_env.jit import hot_kernel
 from platoon_env.lanes import clip
 from platoon_env.observations import OBSERVATION_BOUND
 from platoon_env.seeds import next_seeds
@@ -67,7 +67,7 @@ class Game(ABC):
 
     @abstractmethod
     def _play(self, actions: Floats) -> Outcome:
-        """Play one step with actions that are finite and within bounds."""
+        """Play one step with actions that are in lanes, finite and within bounds."""
 
     def _checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
         try:
@@ -77,12 +77,12 @@ class Game(ABC):
         if given.shape != shape:
             raise PlatoonError(f"the action has shape {given.shape}, not {shape}")
         lanes = np.empty((shape[-1], self.n))
-        if not _clip_actions(given.reshape(self.n, -1), self._lowest_action, lanes):
+        if not _clip_actions(given if given.ndim == 2 else given[None], self._lowest_action, lanes):
             raise PlatoonError("the action holds NaN or infinity; it must be finite")
-        return lanes.T
+        return lanes
 
 
-@kernel
+@hot_kernel
 def _clip_actions(actions: Floats, lowest: float, lanes: Floats) -> bool:
     unusable = 0
     for column in range(len(lanes)):

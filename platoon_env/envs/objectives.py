@@ -6,6 +6,7 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import unknown
+from platoon_env.jit import hot_kernel
 from platoon_env.metrics.comfort import WD, WF, Weighting, digital_filter
 from platoon_env.simulator import Simulator
 
@@ -31,14 +32,21 @@ class Closing:
     key, prize = "reward_closing", 5.0
 
     def __init__(self, n: int) -> None:
-        self._half_gap = np.zeros(n)
+        self._gap = np.zeros(n)
 
     def reset(self, simulator: Simulator, rows: Bools) -> None:
-        self._half_gap = 0.5 * simulator.gap
+        self._gap = simulator.gap.copy()
 
     def earned(self, simulator: Simulator) -> Floats:
-        before, self._half_gap = self._half_gap, 0.5 * simulator.gap
-        return before - self._half_gap
+        reward = np.empty(len(self._gap))
+        _half_closed(self._gap, simulator.gap, reward)
+        return reward
+
+
+@hot_kernel
+def _half_closed(last_gap: Floats, gap: Floats, reward: Floats) -> None:
+    for row in range(len(gap)):
+        reward[row], last_gap[row] = (last_gap[row] - gap[row]) / 2, gap[row]
 
 
 class Shaking:

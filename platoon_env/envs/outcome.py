@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.dynamics import Fleet
 from platoon_env.jit import hot_kernel
 from platoon_env.lanes import as_lanes
 from platoon_env.simulator import Simulator
+from platoon_env.world import Fleet
 
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
 _SUSPICION, _FIGURES = _INJECTION + 9, _INJECTION + 18
@@ -52,62 +51,62 @@ class Reporter:
 
     def __init__(self, simulator: Simulator, parts: tuple[str, str], prize: float) -> None:
         self._simulator, self._parts, self._nothing = simulator, parts, np.zeros(simulator.n)
-        self._rules = simulator.scenario.target - 2, simulator.scenario.stop_on_collision, float(prize)
-        self._collisions: Ints = np.zeros(simulator.n, np.int64)  # those already reported
+        reported: Ints = np.zeros(simulator.n, np.int64)  # collisions
+        self._rules = simulator.scenario.target - 2, simulator.scenario.stop_on_collision, float(prize), reported
 
-    def after_step(self, first_part: Floats, second_part: Floats) -> Outcome:
-        """The outcome of the step just played."""
-        outcome = Outcome(len(self._nothing), self._parts)
-        self._fill(outcome, first_part, second_part, 0, len(self._nothing))
-        return outcome
-
-    def after_reset(self, outcome: Outcome | None = None, rows: NDArray[np.intp] | None = None) -> Outcome:
-        """An outcome with no reward; or `outcome`, rewritten in the `rows` that have been reset since."""
-        if outcome is None or rows is None:
-            return self.after_step(self._nothing, self._nothing)
-        for row in rows.tolist():
-            self._fill(outcome, self._nothing, self._nothing, row, row + 1)
-        return outcome
-
-    def _fill(self, outcome: Outcome, first_part: Floats, second_part: Floats, start: int, stop: int) -> None:
+    def after_step(
+        self,
+        first_part: Floats,
+        second_part: Floats,
+        outcome: Outcome | None = None,
+        rows: tuple[int, int] | None = None,
+    ) -> Outcome:
+        """The outcome of the step just played; or `outcome`, rewritten in the range `rows`."""
         simulator = self._simulator
-        sensors = as_lanes(simulator.injection), as_lanes(simulator.suspicion)
-        parts = first_part, second_part
-        _report(
-            simulator.fleet, self._rules, sensors, parts, self._collisions, start, stop, outcome.figures, outcome.flags
-        )
+        outcome = outcome or Outcome(simulator.n, self._parts)
+        sources = first_part, second_part, simulator.injected, as_lanes(simulator.last_verdict.suspicion)
+        _report(simulator.fleet, self._rules, sources, rows or (0, simulator.n), outcome.figures, outcome.flags)
+        return outcome
+
+    def after_reset(self) -> Outcome:
+        """An outcome with no reward."""
+        return self.after_step(self._nothing, self._nothing)
+
+    def reopen(self, outcome: Outcome, rows: list[int]) -> None:
+        """Rewrite `outcome` in the rows that have been reset since."""
+        for row in rows:
+            self.after_step(self._nothing, self._nothing, outcome, (row, row + 1))
 
 
 @hot_kernel
 def _report(
     fleet: Fleet,
-    rules: tuple[int, bool, float],
-    sensors: tuple[Floats, Floats],
-    parts: tuple[Floats, Floats],
-    reported: Ints,
-    start: int,
-    stop: int,
+    rules: tuple[int, bool, float, Ints],
+    sources: tuple[Floats, Floats, Floats, Floats],
+    span: tuple[int, int],
     figures: Floats,
     flags: Bools,
 ) -> None:
-    target, stop_on_collision, prize = rules
-    rows, state = range(np.uint64(start), np.uint64(stop)), fleet.state[:, target * len(reported) :]
+    (target, stop_on_collision, prize, reported), (first_part, second_part, injection, suspicion) = rules, sources
+    rows, first_lane = range(np.uint64(span[0]), np.uint64(span[1])), target * len(reported)
     for p in rows:
         flags[_COLLISION, p] = fleet.collisions[p] > reported[p]
         flags[_TERMINATED, p] = stop_on_collision & (fleet.collisions[p] > 0)
         flags[_TRUNCATED, p] = not (fleet.running[p] | flags[_TERMINATED, p])
         reported[p] = fleet.collisions[p]
     for p in rows:
-        figures[_FIRST_PART, p], figures[_SECOND_PART, p] = parts[0][p], parts[1][p]
+        figures[_FIRST_PART, p], figures[_SECOND_PART, p] = first_part[p], second_part[p]
         figures[_COLLISION_PART, p] = prize if flags[_COLLISION, p] else 0.0
         figures[_REWARD, p] = figures[_FIRST_PART, p] + figures[_SECOND_PART, p] + figures[_COLLISION_PART, p]
     for p in rows:
         figures[_GAP, p] = fleet.gap[target, p]
     for quantity in range(3):
+        state = fleet.state[quantity][first_lane:]
         for p in rows:
-            figures[_ERROR + quantity, p] = state[quantity, p]
+            figures[_ERROR + quantity, p] = state[p]
     for sensor in range(9):
         for p in rows:
-            figures[_INJECTION + sensor, p] = sensors[0][sensor, p]
+            figures[_INJECTION + sensor, p] = injection[sensor, p]
+        suspected = suspicion[sensor][first_lane:]
         for p in rows:
-            figures[_SUSPICION + sensor, p] = sensors[1][sensor, p]
+            figures[_SUSPICION + sensor, p] = suspected[p] if fleet.tick[p] else 0.0

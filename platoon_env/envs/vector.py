@@ -64,7 +64,7 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
         outcome = self.game.step(actions, self._action_shape)
         if len(rows := ended.nonzero()[0]):
             self.game.reset(ended)
-            self.game.reporter.after_reset(outcome, rows)
+            self.game.reporter.reopen(outcome, rows.tolist())
         self._display.refresh(self.game.simulator)
         return self.game.observe(), *outcome.ending(), _with_masks(outcome.info(), True)
 

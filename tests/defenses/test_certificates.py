@@ -100,7 +100,10 @@ def test_worst_case_noise_nearly_reaches_the_lab_bound(defense):
             made.reset = lambda rows, estimate: reset(rows, estimate + noise[0] @ noisy.least_squares.T)
             return made
 
-        record = {"e": lambda simulator: simulator.state[:, 0], "suspicion": lambda simulator: simulator.suspicion}
+        record = {
+            "e": lambda simulator: simulator.state[:, 0],
+            "suspicion": lambda simulator: simulator.verdict.suspicion,
+        }
         return run_episodes(silent, factory, Attack(playing(noise), SENSORS), [0] * noise.shape[1], record)
 
     # Measure the response to the first noise, which also sets the first estimate, and to any later one.

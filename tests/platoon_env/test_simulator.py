@@ -3,8 +3,8 @@ import pytest
 
 from baselines.simple import Average
 from platoon_env import Attack, PlatoonError, Threat, Trace, UnstableError, Verdict, make_scenario, run_episodes
-from platoon_env.dynamics import ACCELERATION, APPLIED
 from platoon_env.simulator import Simulator
+from platoon_env.world import ACCELERATION, APPLIED
 from tests.reference import ReferenceObserver, ReferencePlatoon
 
 
