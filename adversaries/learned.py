@@ -68,7 +68,7 @@ class PolicyAdversary:
         if (due := self._age % steering.ticks == 0).any():
             np.copyto(steering.action, self._policy(steering.observe(*heard, view)).T, where=due)
         self._age += 1
-        return steering.inject(*heard)
+        return steering.unit * steering.inject(*heard).T
 
 
 def load_attacker(folder: str | os.PathLike[str]) -> Attacker:

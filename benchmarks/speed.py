@@ -82,14 +82,14 @@ def memory() -> tuple[float, float]:
     """The peak bytes for each env, and the bytes that a step leaves behind in the whole batch."""
     tracemalloc.start()
     step, held = ours(BATCH), []
-    for _ in range(2):
-        for _ in range(2500):
+    for _ in range(3):  # the first stretch fills NumPy's and Python's own pools
+        for _ in range(5000):
             step()
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / BATCH, (held[1] - held[0]) / 2500
+    return peak / BATCH, (held[2] - held[1]) / 5000
 
 
 def warm_start() -> str:

@@ -48,24 +48,19 @@ class CouplingObserver:
         self._design = coupling_kernel.pack(model, self.sets, self.gains.L, np.diag(self.D), smoothing)
         self._bank = coupling_kernel.empty_bank(self._design, n)
         self._commands = np.zeros((model.B.shape[1], n))
-        self._n = n
+        self._n, self._states, self._sensors = n, (len(model.A), n), (len(model.C), n)
+        self._size = self._design.C.shape[1:]
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start every observer of `rows` at `estimate`, with η at rest."""
-        renewed = np.flatnonzero(rows)
-        tile, lane = np.divmod(renewed, self._bank.eta.shape[-1])
-        self._bank.eta[tile, :, :, lane] = 0.0
-        self._bank.estimates[tile, :, :, lane] = np.asarray(estimate)[renewed, None]
-        self._commands[:, renewed] = 0.0
+        chosen = checked_lanes("rows", rows, (self._n,)) != 0
+        coupling_kernel.restart(self._bank, self._commands, chosen, checked_lanes("estimate", estimate, self._states))
 
     def update(self, readings: Floats) -> Verdict:
         """Select an observer, then let each take in its readings."""
-        sensors, states = self.model.C.shape
-        estimate = np.empty((states, self._n))
-        used, suspicion = np.empty((sensors, self._n), np.bool_), np.empty((sensors, self._n))
-        lanes = checked_lanes("readings", readings, suspicion.shape)
-        update = coupling_kernel.updater(states, len(self._design.no_residual))
-        update(self._design, self._bank, self._commands, lanes, estimate, used, suspicion)
+        lanes = checked_lanes("readings", readings, self._sensors)
+        estimate, used, suspicion = np.empty(self._states), np.empty(self._sensors, np.bool_), np.empty(self._sensors)
+        coupling_kernel.updater(self._size)(self._design, self._bank, self._commands, lanes, estimate, used, suspicion)
         return Verdict(estimate.T, used.T, suspicion.T)
 
     def predict(self, commands: Floats) -> None:

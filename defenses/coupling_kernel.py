@@ -12,13 +12,15 @@ import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.jit import direct, kernel, sized
+from platoon_env.jit import direct, hot_kernel, kernel, sized
 from platoon_env.lanes import aligned_zeros
 from platoon_env.model import LinearModel
 
 TILE = 64
 _SHARPNESS = 1000.0  # the paper's a_β
-_ATAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in reversed(range(14)))
+# atan(z)/z as a polynomial in z², for |z| ≤ tan(π/8); the highest power comes first.
+_ATAN_FIT = np.polynomial.Chebyshev.interpolate(lambda s: np.arctan(s**0.5) / s**0.5, 8, (0, np.tan(np.pi / 8) ** 2))
+_ATAN_SERIES = tuple(_ATAN_FIT.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 
@@ -31,6 +33,7 @@ class Design(NamedTuple):
     C: Floats  # (N, set size, states)
     L: Floats  # (N, set size, states): the gains, transposed
     members: Ints  # (N, set size): the sensors of each set; −1 pads
+    listed: Floats  # (sensors,): 1 for a sensor that is in some set, else 0
     coupled: Vector  # the diagonal of D
     no_residual: Vector  # zeros, one for each sensor of a set
     no_rows: Matrix  # zeros, (set size, states)
@@ -59,8 +62,9 @@ def pack(
     for j, rows in enumerate(sets):
         C[j, : len(rows)], L[j, : len(rows)], members[j, : len(rows)] = model.C[list(rows)], gains[j].T, rows
     A, no_rows, filtering = (tuple(map(tuple, each.tolist())) for each in (model.A, 0 * C[0], smoothing))
+    listed = np.isin(range(len(model.C)), members).astype(np.float64)
     noise = float(model.process_noise + model.sensor_noise.max())
-    return Design(A, model.B, C, L, members, tuple(coupled.tolist()), (0.0,) * size, no_rows, filtering, noise)
+    return Design(A, model.B, C, L, members, listed, tuple(coupled.tolist()), (0.0,) * size, no_rows, filtering, noise)
 
 
 def empty_bank(design: Design, n: int) -> Bank:
@@ -94,7 +98,7 @@ def atan(x: float) -> float:
     """The arctangent to 1e-12. The library's is a call, which keeps the loop around it from being vectorised."""
     size = abs(x)
     small, large = size < np.tan(np.pi / 8), size > np.tan(3 * np.pi / 8)
-    # Turn by 0, π/4 or π/2, so that |z| ≤ tan(π/8) and the Taylor series converges fast.
+    # Turn by 0, π/4 or π/2, so that |z| ≤ tan(π/8).
     turn = 0.0 if small else np.pi / 2 if large else np.pi / 4
     z = (size if small else -1.0 if large else size - 1) / (1.0 if small else size if large else size + 1)
     series = 0.0
@@ -112,9 +116,11 @@ def ratios(eta: Floats, noise: float, total: Floats, beta: Floats) -> None:
     for j in range(observers):
         for lane in lanes:
             total[lane] += eta[j, lane]
+    for lane in lanes:
+        total[lane] = 1 / total[lane]
     for j in range(observers):
         for lane in lanes:
-            advantage = 1 / observers - (eta[j, lane] + noise) / total[lane] if total[lane] != 0 else 0.0
+            advantage = 1 / observers - (eta[j, lane] + noise) * total[lane] if total[lane] < np.inf else 0.0
             beta[j, lane] = atan(_SHARPNESS * advantage) * (1 / np.pi) + 0.5
 
 
@@ -199,10 +205,10 @@ def _update(
     design: Design, bank: Bank, commands: Floats, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats
 ) -> None:
     """Finish the last tick with `commands`, write the verdict, and take in `readings`."""
-    used[:], suspicion[:] = False, 0.0
-    for sensor in design.members.flat:
-        if sensor >= 0:
-            suspicion[sensor] = 1.0
+    for sensor in range(len(used)):
+        doubt = design.listed[sensor]
+        for lane in range(used.shape[1]):
+            used[sensor, lane], suspicion[sensor, lane] = False, doubt
     for tile in range(len(bank.eta)):
         first, eta = tile * TILE, bank.eta[tile, 0]
         count = min(TILE, readings.shape[1] - first)
@@ -221,7 +227,18 @@ def _update(
             _smooth(design.smoothing, scratch, eta[j], bank.eta[tile, 1, j])
 
 
+@hot_kernel
+def restart(bank: Bank, commands: Floats, rows: Bools, estimate: Floats) -> None:
+    """Start every observer of `rows` at `estimate`, with η at rest."""
+    for row in range(len(rows)):
+        if rows[row]:
+            tile, lane = divmod(row, TILE)
+            bank.eta[tile, :, :, lane], commands[:, row] = 0.0, 0.0
+            for state in range(len(estimate)):
+                bank.estimates[tile, :, state, lane] = estimate[state, row]
+
+
 @functools.cache
-def updater(states: int, set_size: int) -> Callable[..., None]:
-    """`_update`, for the designs of one size: each size is a type of its own."""
+def updater(size: tuple[int, ...]) -> Callable[..., None]:
+    """`_update`, for the designs of one set size and number of states: each size is a type of its own."""
     return direct(_update)

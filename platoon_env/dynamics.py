@@ -3,7 +3,7 @@
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds
-from platoon_env.jit import hot_kernel, kernel
+from platoon_env.jit import direct, hot_kernel, kernel
 from platoon_env.lanes import add_product, clip
 from platoon_env.leaders import LeaderPlan
 from platoon_env.model import ControlLaw
@@ -166,7 +166,8 @@ def _close_gaps(fleet: Fleet, physics: Physics) -> None:
         fleet.running[p] &= (fleet.tick[p] < physics.ticks) & (not crashed)
 
 
-@hot_kernel
+@direct
+@kernel
 def advance(fleet: Fleet, world: World, tap: Tap, estimate: Floats, commands: Floats) -> bool:
     """Controller → plant → sensors. Writes each follower's [u_ahead, u] to `commands`; False on an overflow."""
     _lead(fleet, world.physics, world.plan)

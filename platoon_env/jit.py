@@ -1,6 +1,7 @@
 """The `@kernel` decorator: Numba compilation with a disk cache that can be trusted."""
 
 import contextlib
+import functools
 import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -14,13 +15,13 @@ from numba.extending import intrinsic
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, release_gil: bool = True) -> Function:
     """Compile `function` on first use.
 
     Kernels start no threads, so forking is safe, and they release the GIL. Fast-math stays off, so a row's result
     does not depend on its place in the batch. They allocate nothing, which lets Numba drop reference counting.
     """
-    compiled = numba.njit(function, error_model="numpy", nogil=True, forceinline=True, _nrt=False)
+    compiled = numba.njit(function, error_model="numpy", nogil=release_gil, forceinline=True, _nrt=False)
     compiled.fingerprint = _fingerprint(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
         compiled._cache = _Cache(function, compiled.fingerprint)
@@ -33,25 +34,24 @@ def direct(compiled: Any) -> Callable[..., Any]:
     Numba takes some 2 µs to work out the type of each named tuple, which is longer than these kernels run for in a
     single env. So only the first call is checked, and the later ones go straight to its machine code.
     """
-    entry = None
 
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = compiled.compile(tuple(map(numba.typeof, arguments)))
+    def first_call(*arguments: Any) -> Any:
+        entry = compiled.compile(tuple(map(numba.typeof, arguments)))
+        shortcut.__setstate__((entry, (), {}, None))  # repoint it: no Python frame is left in between
         return entry(*arguments)
 
-    return call
+    shortcut: Any = functools.partial(first_call)
+    return cast(Callable[..., Any], shortcut)
 
 
 def hot_kernel(function: Function) -> Function:
-    """A `kernel` that only Python calls, and that it calls `direct`."""
-    return cast(Function, direct(kernel(function)))
+    """A `kernel` that only Python calls, and that it calls `direct`. It is too brief to be worth releasing the GIL."""
+    return cast(Function, direct(kernel(function, release_gil=False)))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def sized(typing_context: Any, matrix: Any, rows: Any, columns: Any) -> Any:
-    """In a kernel, `sized(matrix, rows, columns)` restates a contiguous matrix's shape, so that the compiler knows it."""
+    """In a kernel, `sized(matrix, rows, columns)` restates a contiguous matrix's shape, for the compiler's sake."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(matrix)(context, builder, arguments[0])

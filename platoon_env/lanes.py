@@ -13,17 +13,17 @@ from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.jit import kernel
 
-_DOUBLE = np.dtype(np.float64)
+DOUBLE = np.dtype(np.float64)
 
 
 def as_lanes(rows: ArrayLike) -> Floats:
     """(n, size) as contiguous (size, n); no copy is made of what a kernel wrote."""
-    return np.asarray(rows, _DOUBLE, "F").T
+    return np.asarray(rows, DOUBLE, "F").T
 
 
 def checked_lanes(name: str, rows: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """`as_lanes`, for input from outside: kernels check no bounds."""
-    lanes = np.asarray(rows, _DOUBLE, "F").T
+    lanes = np.asarray(rows, DOUBLE, "F").T
     if lanes.shape != shape:
         raise PlatoonError(f"{name} has shape {lanes.shape[::-1]}, not {shape[::-1]}")
     return lanes

@@ -1,11 +1,12 @@
 """Turns signals into an agent's observation: scaled, bounded, float32."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from platoon_env.arrays import Floats, Singles
-from platoon_env.jit import kernel
+from platoon_env.jit import direct, kernel
 from platoon_env.lanes import clip
 from platoon_env.sensors import MEASURED_STATE
 
@@ -25,8 +26,13 @@ class Scaler:
     def observation(self, parts: tuple[Floats, ...]) -> Singles:
         """The parts, which come in lanes, side by side: (n, size)."""
         observation = np.empty((parts[0].shape[1], self.size), np.float32)
-        _scale(parts, self._factors, observation)
+        _scale_for(len(parts))(parts, self._factors, observation)
         return observation
+
+
+@functools.cache
+def _scale_for(count: int) -> Callable[..., None]:
+    return direct(_scale)  # each number of parts is a type of its own
 
 
 @kernel

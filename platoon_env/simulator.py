@@ -55,20 +55,28 @@ class Simulator:
             return View(*known)
         return View(*known, self.state.copy(), Verdict._make(map(np.array, self.verdict)))
 
-    def corrupted(self, injection: Floats, record: Floats) -> Floats:
-        """All followers' readings with `injection` (n, k) added. What the budget let through goes to `record`."""
-        wanted, readings = (
-            checked_lanes("the injection", injection, self.tap.readings.shape),
-            self.fleet.readings.copy(),
-        )
-        if not corrupt(self.tap, wanted, readings, record):
-            raise PlatoonError("the injection holds NaN or infinity")
-        return readings.T
+    def corrupted(self, injection: Floats) -> Floats:
+        """All followers' readings as they would be with `injection` (n, k). Nothing changes."""
+        return self._corrupt(self._as_wanted(injection), 1.0, np.empty_like(self.injected))
 
     def step(self, injection: Floats) -> None:
         """Run one tick with `injection` (n, k) on the threat's sensors."""
-        readings = self.corrupted(injection, self.injected)
-        verdict = self.last_verdict = self._checked(self.defense.update(readings))
+        self.step_lanes(self._as_wanted(injection), 1.0)
+
+    def step_lanes(self, wanted: Floats, unit: float) -> None:
+        """`step` for the envs, which inject `unit × wanted` and vouch that `wanted` is float64 lanes, (k, n)."""
+        readings = self._corrupt(wanted, unit, self.injected)
+        verdict = self.defense.update(readings)
+        try:
+            fits = (verdict.estimate.shape, verdict.used.shape, verdict.suspicion.shape) == self._shapes
+        except AttributeError:
+            fits = False
+        if not fits:
+            raise PlatoonError(
+                f"update of the defence {self.defense_name!r} must return a Verdict of three arrays, "
+                f"with shapes {self._shapes}; check_defense names what is wrong"
+            )
+        self.last_verdict = verdict
         commands = np.empty((2, len(readings)))
         if not dynamics.advance(self.fleet, self._world, self.tap, as_lanes(verdict.estimate), commands):
             raise UnstableError(
@@ -77,16 +85,15 @@ class Simulator:
             )
         self.defense.predict(commands.T)
 
-    def step_running(self, injection: Floats) -> None:
-        """As `step`, but a platoon whose episode has ended keeps its last injection and verdict on show."""
-        if self.fleet.running.all():
-            return self.step(injection)
+    def step_running(self, wanted: Floats, unit: float) -> None:
+        """As `step_lanes`, but a platoon whose episode has ended keeps its last injection and verdict on show."""
         ended, injected, last = ~self.fleet.running, self.injected.copy(), self.last_verdict
-        self.step(injection)
-        np.copyto(self.injected, injected, where=ended)
-        frozen = np.concatenate([ended] * (self.scenario.vehicles - 1))[:, None]
-        self.last_verdict = Verdict._make(np.where(frozen, *pair) for pair in zip(last, self.last_verdict, strict=True))
-        return None
+        self.step_lanes(wanted, unit)
+        if np.count_nonzero(ended):
+            np.copyto(self.injected, injected, where=ended)
+            frozen = np.concatenate([ended] * (self.scenario.vehicles - 1))[:, None]
+            pairs = zip(last, self.last_verdict, strict=True)
+            self.last_verdict = Verdict._make(np.where(frozen, old, new) for old, new in pairs)
 
     @property
     def gap(self) -> Floats:
@@ -111,7 +118,7 @@ class Simulator:
     @property
     def verdict(self) -> Verdict:
         """The last verdict. Before an episode's first, it is the first estimate, with nothing used or suspected."""
-        estimate, used, suspicion = (part[self.targets] for part in self.last_verdict)
+        estimate, used, suspicion = Verdict._make(part[self.targets] for part in self.last_verdict)
         if self.fleet.tick.all():
             return Verdict(estimate, used, suspicion)
         begun = self.fleet.tick[:, None] > 0
@@ -123,17 +130,17 @@ class Simulator:
         """Whether the last estimate used an attacked sensor, (n,)."""
         return np.asarray(np.logical_and(self.last_verdict.used[self.targets], self.injection).any(axis=1))
 
+    def _as_wanted(self, injection: Floats) -> Floats:
+        return checked_lanes("the injection", injection, self.tap.readings.shape)
+
+    def _corrupt(self, wanted: Floats, unit: float, record: Floats) -> Floats:
+        readings = self.fleet.readings.copy()
+        if not corrupt(self.tap, wanted, unit, readings, record):
+            raise PlatoonError("the injection holds NaN or infinity")
+        return readings.T
+
     def _first_estimate(self) -> Floats:
         return product(self._least_squares, self.fleet.readings).T
-
-    def _checked(self, verdict: Verdict) -> Verdict:
-        try:
-            if (verdict.estimate.shape, verdict.used.shape, verdict.suspicion.shape) == self._shapes:
-                return verdict
-            problem = f"a Verdict of shapes {[np.shape(part) for part in verdict]}, not {list(self._shapes)}"
-        except AttributeError:
-            problem = "something other than a Verdict of three arrays"
-        raise PlatoonError(f"update of the defence {self.defense_name!r} returned {problem}; try check_defense")
 
 
 def adversary_seeds(seeds: Seeds) -> Seeds:

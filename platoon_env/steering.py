@@ -24,7 +24,7 @@ class Steering:
     ticks = 1  # in one step of the agent
 
     def __init__(self, threat: Threat, n: int) -> None:
-        self.threat = threat
+        self.threat, self.unit = threat, threat.budget
         self.action: Floats = np.zeros((len(threat.sensors), n))  # in [−1, 1]; its owner sets it before each step
         scales = [READING_SCALE[threat.columns], COMMAND_SCALE, np.ones(len(threat.sensors)), *self._own_scales()]
         if threat.knowledge == "full":
@@ -43,8 +43,8 @@ class Steering:
         return self.scaler.observation(parts)
 
     def inject(self, readings: Floats, commands: Floats) -> Floats:
-        """This tick's injection, (n, k)."""
-        return (self.action * self.threat.budget).T
+        """This tick's injection in lanes, as a multiple of `unit`."""
+        return self.action
 
     def _own_scales(self) -> list[Floats]:
         return []
@@ -64,13 +64,14 @@ class PhantomSteering(Steering):
             self._push[:] = checked_number("push", push, 1e-9, MAX_INJECTION)
         self._phantom = Phantom(threat, n)
         super().__init__(threat, n)
+        self.unit = 1.0
 
     def reset(self, rows: Bools) -> None:
         super().reset(rows)
         self._phantom.reset(rows)
 
     def inject(self, readings: Floats, commands: Floats) -> Floats:
-        return self._phantom.forge(readings, commands, self._push[:, None] * self.action).T
+        return self._phantom.forge(readings, commands, self._push[:, None] * self.action)
 
     def _own_scales(self) -> list[Floats]:
         # Scales that follow `push` make the lab and the road look alike to a policy.

@@ -41,13 +41,13 @@ def listen(tap: Tap, readings: Floats, applied: Floats) -> None:
 
 
 @hot_kernel
-def corrupt(tap: Tap, wanted: Floats, readings: Floats, injection: Floats) -> bool:
-    """Add `wanted` (k, P), cut to the budget, to `readings`, and note it in `injection`. False if it is not finite."""
+def corrupt(tap: Tap, wanted: Floats, unit: float, readings: Floats, injection: Floats) -> bool:
+    """Add `unit × wanted`, cut to the budget, to `readings`, and note it in `injection`. False if not finite."""
     unusable = 0
     for own, sensor in enumerate(tap.columns):
         target, injected = readings[sensor][tap.first_lane :], injection[sensor]
         for p in range(len(injected)):
             unusable += not abs(wanted[own, p]) < np.inf
-            injected[p] = clip(wanted[own, p], -tap.budget, tap.budget)
+            injected[p] = clip(unit * wanted[own, p], -tap.budget, tap.budget)
             target[p] += injected[p]
     return unusable == 0

@@ -1,6 +1,7 @@
 """The paper's experiments. Each run is one batch: all of its amplitudes and seeds at once."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -43,7 +44,8 @@ class Result(NamedTuple):
     signals: dict[str, NDArray[Any]]
 
 
-class Run(NamedTuple):
+@dataclass(frozen=True)
+class Run:
     """A job. With `detailed`, it keeps signals, and the F1 before and during the on-off attack."""
 
     scenario: str

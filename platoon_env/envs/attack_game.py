@@ -2,13 +2,10 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.envs.game import Game
-from platoon_env.envs.objectives import ObjectiveName, make_objective
+from platoon_env.envs.objectives import ObjectiveName, Stealth, make_objective
 from platoon_env.envs.outcome import Outcome, Reporter
-from platoon_env.limits import checked_number
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge, Threat
 from platoon_env.registry import DefenseSource
 from platoon_env.scenario_loader import ScenarioSource, make_scenario
@@ -40,11 +37,11 @@ class AttackGame(Game):
         simulator = Simulator(threat, defense, n)
         self.steering = make_steering(self.steering_name, threat, n, push)
         self.ticks_per_step = self.steering.ticks
-        self._objective = make_objective(objective, n, world.dt)
-        self._penalty = checked_number("suspicion_penalty", suspicion_penalty, 0, 1e6)
-        self.reporter = Reporter(simulator, (self._objective.key, "reward_stealth"), self._objective.prize)
+        self._objective, key, prize = make_objective(objective, simulator)
+        self._stealth = Stealth(simulator, suspicion_penalty)
+        self._watching = [account for account in (self._objective, self._stealth) if account.tickwise]
+        self.reporter = Reporter(simulator, (key, "reward_stealth"), prize)
         super().__init__(simulator, self.steering.scaler.size, len(threat.sensors), lowest_action=-1.0)
-        self._no_penalty = np.zeros(n)
 
     def observe(self) -> Singles:
         simulator = self.simulator
@@ -53,25 +50,18 @@ class AttackGame(Game):
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
         self.steering.reset(rows)
-        self._objective.reset(self.simulator, rows)
+        self._objective.reset(rows)
+        self._stealth.reset(rows)
 
     def _play(self, actions: Floats) -> Outcome:
         simulator, steering, tap = self.simulator, self.steering, self.simulator.tap
-        steering.action = actions
-        simulator.step(steering.inject(tap.readings, tap.commands))
-        earned, stealth = self._objective.earned(simulator), self._stealth() if self._penalty else self._no_penalty
-        for _ in range(steering.ticks - 1):
-            running = simulator.fleet.running.copy()
-            simulator.step_running(steering.inject(tap.readings, tap.commands))
-            earned += running * self._objective.earned(simulator)
-            if self._penalty:
-                stealth += running * self._stealth()
-        return self.reporter.after_step(earned, stealth)
-
-    def _stealth(self) -> Floats:
-        simulator = self.simulator
-        suspected = simulator.verdict.suspicion[:, simulator.threat.columns].max(axis=1)
-        return np.asarray(-self._penalty * simulator.scenario.dt * suspected, np.float64)
+        steering.action, step = actions, simulator.step_lanes
+        for _ in range(steering.ticks):
+            step(steering.inject(tap.readings, tap.commands), steering.unit)
+            for account in self._watching:
+                account.watch()
+            step = simulator.step_running  # from now on, an episode may have ended within this step
+        return self.reporter.after_step(self._objective.settle(), self._stealth.settle())
 
 
 class PhantomGame(AttackGame):

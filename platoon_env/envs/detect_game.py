@@ -56,7 +56,7 @@ class DetectGame(Game):
         self._injection = np.zeros((n, len(threat.sensors)))  # in the readings that the agent is shown
 
     def observe(self) -> Singles:
-        readings = self.simulator.corrupted(self._injection, record=np.empty((9, self.n)))
+        readings = self.simulator.corrupted(self._injection)
         targets = self.simulator.targets
         return detector_observation(Evidence._make(part[targets] for part in self._agent.evidence(readings)))
 

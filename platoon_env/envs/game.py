@@ -12,7 +12,7 @@ from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.jit import hot_kernel
-from platoon_env.lanes import clip
+from platoon_env.lanes import DOUBLE, clip
 from platoon_env.observations import OBSERVATION_BOUND
 from platoon_env.seeds import next_seeds
 from platoon_env.simulator import Simulator
@@ -52,10 +52,19 @@ class Game(ABC):
         self._restart(rows, self.seeds)
 
     def step(self, actions: Any, shape: tuple[int, ...]) -> Outcome:
-        """Play one step. `actions` must have `shape`; a refused action changes nothing."""
+        """Play one step. `actions` must have `shape`, and are clipped to the action space. Refusal changes nothing."""
         if self.seeds is None:
             raise PlatoonError("call reset before step")
-        return self._play(self._checked(actions, shape))
+        try:
+            given = np.array(actions, DOUBLE, order="F")
+        except (TypeError, ValueError):
+            raise PlatoonError(f"the action must be numbers of shape {shape}, not {actions!r:.60}") from None
+        if given.shape != shape:
+            raise PlatoonError(f"the action has shape {given.shape}, not {shape}")
+        lanes = given.T if len(shape) == 2 else given[:, None]
+        if not _clip_actions(lanes, self._lowest_action):
+            raise PlatoonError("the action holds NaN or infinity; it must be finite")
+        return self._play(lanes)
 
     @abstractmethod
     def observe(self) -> Singles:
@@ -69,24 +78,12 @@ class Game(ABC):
     def _play(self, actions: Floats) -> Outcome:
         """Play one step with actions that are in lanes, finite and within bounds."""
 
-    def _checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
-        try:
-            given = np.asarray(actions, np.float64, order="C")
-        except (TypeError, ValueError):
-            raise PlatoonError(f"the action must be numbers of shape {shape}, not {actions!r:.60}") from None
-        if given.shape != shape:
-            raise PlatoonError(f"the action has shape {given.shape}, not {shape}")
-        lanes = np.empty((shape[-1], self.n))
-        if not _clip_actions(given if given.ndim == 2 else given[None], self._lowest_action, lanes):
-            raise PlatoonError("the action holds NaN or infinity; it must be finite")
-        return lanes
-
 
 @hot_kernel
-def _clip_actions(actions: Floats, lowest: float, lanes: Floats) -> bool:
+def _clip_actions(lanes: Floats, lowest: float) -> bool:
     unusable = 0
     for column in range(len(lanes)):
-        for row in range(len(actions)):
-            unusable += not abs(actions[row, column]) < np.inf
-            lanes[column, row] = clip(actions[row, column], lowest, 1.0)
+        for row in range(lanes.shape[1]):
+            unusable += not abs(lanes[column, row]) < np.inf
+            lanes[column, row] = clip(lanes[column, row], lowest, 1.0)
     return unusable == 0

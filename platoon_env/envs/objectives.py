@@ -1,5 +1,6 @@
 """What an attacker is paid for."""
 
+from abc import ABC, abstractmethod
 from typing import Literal, Protocol
 
 import numpy as np
@@ -7,72 +8,118 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import unknown
 from platoon_env.jit import hot_kernel
+from platoon_env.limits import checked_number
 from platoon_env.metrics.comfort import WD, WF, Weighting, digital_filter
 from platoon_env.simulator import Simulator
 
 ObjectiveName = Literal["collision", "discomfort", "sickness"]
 
 
-class Objective(Protocol):
-    """A reward that accrues tick by tick, and a prize for a collision."""
+class Account(Protocol):
+    """One part of the reward, which accrues over the ticks of a step."""
 
-    key: str  # in `info`
-    prize: float
+    tickwise: bool  # whether it needs `watch`
 
-    def reset(self, simulator: Simulator, rows: Bools) -> None:
+    def reset(self, rows: Bools) -> None:
         """Start anew in `rows`."""
 
-    def earned(self, simulator: Simulator) -> Floats:
-        """The reward for the tick just run, (n,)."""
+    def watch(self) -> None:
+        """Take in the tick just run."""
+
+    def settle(self) -> Floats:
+        """What has accrued since the last call, (n,)."""
 
 
 class Closing:
     """Half of each metre by which the target's gap closes."""
 
-    key, prize = "reward_closing", 5.0
+    tickwise = False
 
-    def __init__(self, n: int) -> None:
-        self._gap = np.zeros(n)
+    def __init__(self, simulator: Simulator) -> None:
+        self._gaps, self._target = simulator.fleet.gap, simulator.scenario.target - 2
+        self._last_gap, self._reward = np.zeros(simulator.n), np.zeros(simulator.n)
 
-    def reset(self, simulator: Simulator, rows: Bools) -> None:
-        self._gap = simulator.gap.copy()
+    def reset(self, rows: Bools) -> None:
+        self._last_gap[:] = self._gaps[self._target]
 
-    def earned(self, simulator: Simulator) -> Floats:
-        reward = np.empty(len(self._gap))
-        _half_closed(self._gap, simulator.gap, reward)
-        return reward
+    def watch(self) -> None:
+        """The gaps at a step's two ends tell all."""
+
+    def settle(self) -> Floats:
+        _half_closed(self._gaps, self._target, self._last_gap, self._reward)
+        return self._reward
 
 
 @hot_kernel
-def _half_closed(last_gap: Floats, gap: Floats, reward: Floats) -> None:
-    for row in range(len(gap)):
-        reward[row], last_gap[row] = (last_gap[row] - gap[row]) / 2, gap[row]
+def _half_closed(gaps: Floats, target: int, last_gap: Floats, reward: Floats) -> None:
+    for row in range(len(reward)):
+        reward[row], last_gap[row] = (last_gap[row] - gaps[target, row]) / 2, gaps[target, row]
 
 
-class Shaking:
+class _Integral(ABC):
+    """The integral over time of a rate."""
+
+    tickwise = True
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, self._total = simulator, np.zeros(simulator.n)
+        self._tick = simulator.fleet.tick.copy()
+
+    def reset(self, rows: Bools) -> None:
+        self._tick[rows] = 0
+
+    def watch(self) -> None:
+        before, self._tick = self._tick, self._simulator.fleet.tick.copy()  # it stands still once an episode has ended
+        self._total += self._rate() * (self._tick - before) * self._simulator.scenario.dt
+
+    def settle(self) -> Floats:
+        total, self._total = self._total, np.zeros(len(self._total))
+        return total
+
+    @abstractmethod
+    def _rate(self) -> Floats: ...
+
+
+class Shaking(_Integral):
     """∫a²dt of the target's ISO-weighted acceleration. An episode's sum is the square of its dose."""
 
-    prize = 0.0
+    def __init__(self, simulator: Simulator, weighting: Weighting) -> None:
+        super().__init__(simulator)
+        self._sections = digital_filter(weighting, simulator.scenario.dt)
+        self._memory = np.zeros((len(self._sections), simulator.n, 2))
 
-    def __init__(self, n: int, key: str, weighting: Weighting, dt: float) -> None:
-        self.key, self._sections = key, digital_filter(weighting, dt)
-        self._memory = np.zeros((len(self._sections), n, 2))
-
-    def reset(self, simulator: Simulator, rows: Bools) -> None:
+    def reset(self, rows: Bools) -> None:
+        super().reset(rows)
         self._memory[:, rows] = 0.0
 
-    def earned(self, simulator: Simulator) -> Floats:
+    def _rate(self) -> Floats:
         from scipy.signal import sosfilt
 
-        weighted, self._memory = sosfilt(self._sections, simulator.state[:, 2:3], zi=self._memory)
-        return np.asarray(weighted[:, 0] ** 2 * simulator.scenario.dt)
+        weighted, self._memory = sosfilt(self._sections, self._simulator.state[:, 2:3], zi=self._memory)
+        return np.asarray(weighted[:, 0] ** 2)
 
 
-def make_objective(name: ObjectiveName, n: int, dt: float) -> Objective:
-    """The objective of that name, for n platoons."""
+class Stealth(_Integral):
+    """Minus `penalty` for each second, times the highest suspicion among the attacked sensors."""
+
+    def __init__(self, simulator: Simulator, penalty: float) -> None:
+        super().__init__(simulator)
+        self._penalty = checked_number("suspicion_penalty", penalty, 0, 1e6)
+        self.tickwise = self._penalty > 0
+
+    def settle(self) -> Floats:
+        return super().settle() if self.tickwise else self._total
+
+    def _rate(self) -> Floats:
+        suspicion = self._simulator.verdict.suspicion[:, self._simulator.threat.columns]
+        return np.asarray(-self._penalty * suspicion.max(axis=1))
+
+
+def make_objective(name: ObjectiveName, simulator: Simulator) -> tuple[Account, str, float]:
+    """The objective's account, its key in `info`, and its prize for a collision."""
     weightings = {"discomfort": WD, "sickness": WF}
     if name == "collision":
-        return Closing(n)
+        return Closing(simulator), "reward_closing", 5.0
     if name not in weightings:
         raise unknown("objective", name, ["collision", *weightings])
-    return Shaking(n, f"reward_{name}", weightings[name], dt)
+    return Shaking(simulator, weightings[name]), f"reward_{name}", 0.0

@@ -13,8 +13,7 @@ from platoon_env.world import Fleet
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
 _SUSPICION, _FIGURES = _INJECTION + 9, _INJECTION + 18
 _TERMINATED, _TRUNCATED, _COLLISION = range(3)
-Rows = int | slice
-EVERY_ROW = slice(None)
+Info = dict[str, Any]
 
 
 class Outcome:
@@ -25,13 +24,17 @@ class Outcome:
     def __init__(self, n: int, parts: tuple[str, str]) -> None:
         self.figures, self.flags, self.parts = np.empty((_FIGURES, n)), np.empty((3, n), np.bool_), parts
 
-    def ending(self, rows: Rows = EVERY_ROW) -> tuple[Any, Any, Any]:
-        """The reward, `terminated` and `truncated`, of one env or of all."""
-        return self.figures[_REWARD, rows], self.flags[_TERMINATED, rows], self.flags[_TRUNCATED, rows]
+    def of_batch(self) -> tuple[Floats, Bools, Bools, Info]:
+        """The reward, `terminated`, `truncated` and `info` of all envs."""
+        figures, flags = self.figures, self.flags
+        return figures[_REWARD], flags[_TERMINATED], flags[_TRUNCATED], self._info(figures, flags[_COLLISION])
 
-    def info(self, rows: Rows = EVERY_ROW) -> dict[str, Any]:
-        """The `info` of one env or of all."""
-        figures, collision = self.figures[:, rows], self.flags[_COLLISION, rows]
+    def of_env(self, row: int) -> tuple[float, bool, bool, Info]:
+        """Those of one env."""
+        figures, (terminated, truncated, collision) = self.figures[:, row], self.flags[:, row].tolist()
+        return figures.item(_REWARD), terminated, truncated, self._info(figures, collision)
+
+    def _info(self, figures: Floats, collision: Bools | bool) -> Info:
         return {
             "gap": figures[_GAP],
             "speed": figures[_SPEED],
@@ -39,7 +42,7 @@ class Outcome:
             "spacing_error": figures[_ERROR],
             "injection": figures[_INJECTION:_SUSPICION].T,
             "suspicion": figures[_SUSPICION:].T,
-            "collision": collision if rows is EVERY_ROW else bool(collision),  # Gymnasium cannot batch NumPy's bool
+            "collision": collision,
             self.parts[0]: figures[_FIRST_PART],
             self.parts[1]: figures[_SECOND_PART],
             "reward_collision": figures[_COLLISION_PART],

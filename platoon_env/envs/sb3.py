@@ -38,7 +38,7 @@ class PlatoonVecEnv(VecEnv):
         self._game.reset(np.ones(self.num_envs, bool), seeds)
         self._reset_seeds()
         opening = self._game.reporter.after_reset()
-        self.reset_infos = [opening.info(row) for row in range(self.num_envs)]
+        self.reset_infos = [opening.of_env(row)[-1] for row in range(self.num_envs)]
         return self._game.observe()
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -47,18 +47,18 @@ class PlatoonVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         game = self._game
         outcome = game.step(self._actions, (self.num_envs, *game.action_space.shape))
-        (reward, terminated, truncated), observation = outcome.ending(), game.observe()
+        (reward, terminated, truncated, batch_info), observation = outcome.of_batch(), game.observe()
         infos = [{"TimeLimit.truncated": each} for each in truncated.tolist()]
         if self._step_info:
-            for key, values in outcome.info().items():
+            for key, values in batch_info.items():
                 for info, value in zip(infos, values.tolist() if values.ndim == 1 else values, strict=True):
                     info[key] = value
         if (ended := terminated | truncated).any():
             game.reset(ended)
             opening = game.reporter.after_reset()
             for row in np.flatnonzero(ended).tolist():
-                infos[row] |= outcome.info(row) | {"terminal_observation": observation[row]}
-                self.reset_infos[row] = opening.info(row)
+                infos[row] |= outcome.of_env(row)[-1] | {"terminal_observation": observation[row]}
+                self.reset_infos[row] = opening.of_env(row)[-1]
             observation = game.observe()
         return observation, reward.astype(np.float32), ended, infos
 

@@ -46,13 +46,13 @@ class PlatoonEnv(gymnasium.Env[Singles, Singles]):
             seeds = random_seeds(self.np_random, 1)
         self.game.reset(np.ones(1, bool), seeds)
         self._display.refresh(self.game.simulator)
-        return self.game.observe()[0], self.game.reporter.after_reset().info(0)
+        return self.game.observe()[0], self.game.reporter.after_reset().of_env(0)[-1]
 
     def step(self, action: Singles) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         outcome = self.game.step(action, self._action_shape)
-        reward, terminated, truncated = outcome.ending(0)
-        self._display.refresh(self.game.simulator)
-        return self.game.observe()[0], float(reward), bool(terminated), bool(truncated), outcome.info(0)
+        if self.render_mode:
+            self._display.refresh(self.game.simulator)
+        return self.game.observe()[0], *outcome.of_env(0)
 
     def render(self) -> Any:
         return self._display.frame(self.game.simulator, 0)

@@ -11,12 +11,11 @@ from platoon_env.arrays import Bools, Floats, Singles
 from platoon_env.envs.attack_game import AttackGame, PhantomGame
 from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
+from platoon_env.envs.outcome import Info
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import MAX_SEED, checked_count
 from platoon_env.seeds import as_seeds, random_seeds
-
-Info = dict[str, Any]
 
 
 class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
@@ -57,7 +56,7 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
             super().reset(seed=int(seeds[0]))
         self.game.reset(rows, seeds)
         self._display.refresh(self.game.simulator)
-        return self.game.observe(), _with_masks(self.game.reporter.after_reset().info(), rows)
+        return self.game.observe(), _with_masks(self.game.reporter.after_reset().of_batch()[-1], rows)
 
     def step(self, actions: Singles) -> tuple[Singles, Floats, Bools, Bools, Info]:
         ended = ~self.game.simulator.fleet.running
@@ -66,7 +65,8 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
             self.game.reset(ended)
             self.game.reporter.reopen(outcome, rows.tolist())
         self._display.refresh(self.game.simulator)
-        return self.game.observe(), *outcome.ending(), _with_masks(outcome.info(), True)
+        reward, terminated, truncated, info = outcome.of_batch()
+        return self.game.observe(), reward, terminated, truncated, _with_masks(info, True)
 
     def render(self) -> Any:
         if self.render_mode != "rgb_array":
@@ -79,9 +79,10 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
 
 def _with_masks(info: Info, rows: Bools | bool) -> Info:
     """Gymnasium pairs each key with a `_key`, which says what envs have a value."""
-    masks = np.empty((len(info), len(info["gap"])), bool)
-    masks[:] = rows
-    return info | {f"_{key}": mask for key, mask in zip(info, masks, strict=True)}
+    masks = np.full((len(info), len(info["gap"])), rows)
+    for index, key in enumerate(list(info)):
+        info["_" + key] = masks[index]
+    return info
 
 
 class AttackVectorEnv(PlatoonVectorEnv):
