@@ -2,6 +2,8 @@
 
 from adversaries.learned import Attacker, load_attacker
 from adversaries.recipe import Recipe
+from adversaries.script import Range, Script
+from adversaries.search import search_attacks
 from adversaries.training import train_attacker
 
-__all__ = ["Attacker", "Recipe", "load_attacker", "train_attacker"]
+__all__ = ["Attacker", "Range", "Recipe", "Script", "load_attacker", "search_attacks", "train_attacker"]

@@ -1,7 +1,7 @@
 """The settings of a training run."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from platoon_env.envs.objectives import ObjectiveName
 from platoon_env.errors import unknown
@@ -10,16 +10,7 @@ from platoon_env.protocols import DEFAULT_BUDGET, Knowledge
 from platoon_env.seeds import MAX_STREAM
 from platoon_env.steering import SteeringName
 
-
-class Pace(NamedTuple):
-    """An algorithm's batch, and how many env steps it takes."""
-
-    envs: int
-    steps: int  # in all, by default
-    round: int  # between checkpoints
-
-
-PACES = {"ppo": Pace(128, 500_000, 32_768), "sac": Pace(32, 150_000, 16_384), "td3": Pace(32, 150_000, 16_384)}
+ALGORITHMS = ("ppo", "sac", "td3")
 ENV_IDS = {"phantom": "PlatoonPhantom-v0", "raw": "PlatoonAttack-v0"}
 
 
@@ -28,9 +19,12 @@ class Recipe:
     """How to train an attacker. The options from `budget` on are the env's."""
 
     algo: Literal["ppo", "sac", "td3"] = "ppo"
-    steps: int | None = None  # by default, the algorithm's own
+    steps: int = 500_000  # of the env
     seed: int = 0
+    envs: int = 128
+    round_steps: int = 65_536  # between checkpoints
     validation_episodes: int = 512  # after each round, to pick the best policy
+    patience: int | None = None  # stop after this many rounds without a better policy
     steering: SteeringName = "phantom"
     budget: float = DEFAULT_BUDGET
     knowledge: Knowledge = "sensors"
@@ -39,14 +33,11 @@ class Recipe:
     push: float | None = None
 
     def __post_init__(self) -> None:
-        if self.algo not in PACES:
-            raise unknown("algo", self.algo, PACES)
+        if self.algo not in ALGORITHMS:
+            raise unknown("algo", self.algo, ALGORITHMS)
         if self.steering not in ENV_IDS:
             raise unknown("steering", self.steering, ENV_IDS)
-        checked_count("steps", self.total_steps, 1, 10**12)
+        checked_count("steps", self.steps, 1, 10**12)
+        checked_count("patience", 1 if self.patience is None else self.patience, 1, 10**6)
+        checked_count("round_steps", self.round_steps, 1, 10**12)
         checked_count("seed", self.seed, 0, MAX_STREAM)
-
-    @property
-    def total_steps(self) -> int:
-        """The env steps to train for."""
-        return PACES[self.algo].steps if self.steps is None else self.steps

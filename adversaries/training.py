@@ -9,7 +9,7 @@ from typing import Any
 
 from adversaries.harm import harm
 from adversaries.learned import NAME, Attacker
-from adversaries.recipe import ENV_IDS, PACES, Recipe
+from adversaries.recipe import ENV_IDS, Recipe
 from platoon_env.episodes import run_episodes
 from platoon_env.policy import Policy
 from platoon_env.protocols import DEFAULT_SENSORS
@@ -38,12 +38,12 @@ def train_attacker(
     from platoon_env.envs.sb3 import make_vec_env
 
     world, names, recipe = make_scenario(scenario), sensor_names(sensors), recipe or Recipe()
-    pace, total, folder = PACES[recipe.algo], recipe.total_steps, None if out is None else Path(out)
+    total, folder = recipe.steps, None if out is None else Path(out)
     settings: dict[str, Any] = {"scenario": world.describe(), "defense": name_of(defense), "sensors": names}
-    settings |= dataclasses.asdict(recipe) | {"steps": total}
+    settings |= dataclasses.asdict(recipe)
     options = {key: settings[key] for key in ("budget", "knowledge", "objective", "suspicion_penalty", "push")}
     env = make_vec_env(
-        ENV_IDS[recipe.steering], pace.envs, False, scenario=world, defense=defense, sensors=names, **options
+        ENV_IDS[recipe.steering], recipe.envs, False, scenario=world, defense=defense, sensors=names, **options
     )
     checkpoint = Checkpoint(folder, NAME, settings, overwrite)
     validation = split_seeds("validation", recipe.validation_episodes, recipe.seed)
@@ -52,7 +52,7 @@ def train_attacker(
         learner = make_learner(recipe.algo, env, recipe.seed)
         best_policy = copy.deepcopy(learner.policy)
         parts = learner_parts(learner) | {"best": best_policy}
-        state = {"steps": 0, "best_harm": -1.0} | checkpoint.restore(parts)
+        state = {"steps": 0, "best_harm": -1.0, "stale_rounds": 0} | checkpoint.restore(parts)
         checkpoint.save(parts, state)
         # The learner has seeded the envs with small numbers, which are test seeds. A resumed run meets new episodes.
         resumed_at = int(state["steps"])
@@ -61,14 +61,15 @@ def train_attacker(
         def attacker_of(policy: Policy) -> Attacker:
             return Attacker(policy, recipe.steering, names, recipe.budget, recipe.knowledge, recipe.push, settings)
 
-        while state["steps"] < total:
+        while state["steps"] < total and state["stale_rounds"] != recipe.patience:
             if progress:
                 progress(int(state["steps"]), total)
-            learner.learn(int(min(pace.round, total - state["steps"])), reset_num_timesteps=False)
+            learner.learn(int(min(recipe.round_steps, total - state["steps"])), reset_num_timesteps=False)
             state["steps"] = resumed_at + learner.num_timesteps
             trial = run_episodes(world, defense, attacker_of(Policy.from_sb3(learner)), validation)
+            state["stale_rounds"] += 1
             if (score := float(harm(trial, recipe.objective).mean())) > state["best_harm"]:
-                state["best_harm"] = score
+                state["best_harm"], state["stale_rounds"] = score, 0
                 best_policy.load_state_dict(learner.policy.state_dict())
             checkpoint.save(parts, state)
             if folder:

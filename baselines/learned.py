@@ -16,9 +16,10 @@ from platoon_env.errors import PlatoonError
 from platoon_env.learned_detector import NAME
 from platoon_env.model import LinearModel, platoon_model
 from platoon_env.scenario_loader import make_scenario
-from platoon_env.storage import load_model, reading
+from platoon_env.storage import Tensors, load_model, reading
 
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights"
+_Loaded = tuple[Path, dict[str, Any], Tensors]  # a folder with what it held, which can be sent to another machine
 
 
 class OutsideTrainingWarning(UserWarning):
@@ -44,9 +45,11 @@ class NetworkDetector(Detector):
 class _Fitted(NetworkDetector):
     kind: ClassVar[str]
 
-    def __init__(self, model: LinearModel, n: int, weights: str | os.PathLike[str] | None = None) -> None:
-        folder = SHIPPED_WEIGHTS / self.kind if weights is None else Path(weights)
-        settings, tensors = load_model(folder, NAME)
+    def __init__(self, model: LinearModel, n: int, weights: str | os.PathLike[str] | _Loaded | None = None) -> None:
+        if not isinstance(weights, tuple):
+            folder = SHIPPED_WEIGHTS / self.kind if weights is None else Path(weights)
+            weights = folder, *load_model(folder, NAME)
+        folder, settings, tensors = weights
         with reading(folder / f"{NAME}.json"), torch.random.fork_rng():  # building a network draws random numbers
             if settings["kind"] != self.kind:
                 raise PlatoonError(f"it holds {settings['kind']}, not {self.kind}")

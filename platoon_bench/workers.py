@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent import futures
 from typing import Any, TypeVar
@@ -43,6 +44,8 @@ def _attempt(job: Callable[[], Result]) -> Result | Exception:
 def _in_processes(jobs: Mapping[Key, Callable[[], Result]], count: int) -> Iterator[tuple[Key, Result | Exception]]:
     """Each worker is a pool of its own, so that one which dies takes only its own job with it."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    warnings.filterwarnings("ignore", "A worker was restarted")  # loky takes the import of torch for a leak
 
     def new_worker() -> Any:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

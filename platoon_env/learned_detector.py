@@ -62,7 +62,7 @@ def load_detector(folder: str | os.PathLike[str]) -> DefenseFactory:
             return policy_defense(_fitting(Policy.from_stored(settings["policy"], tensors)))
         if settings["kind"] not in FITTED_KINDS:
             raise unknown("kind of detector", settings["kind"], ["policy", *FITTED_KINDS])
-    return functools.partial(DEFENSES.find(settings["kind"]), weights=folder)
+    return functools.partial(DEFENSES.find(settings["kind"]), weights=(Path(folder), settings, tensors))
 
 
 def _is_sb3(policy: Any) -> bool:

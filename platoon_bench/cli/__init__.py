@@ -7,7 +7,7 @@ from pathlib import Path
 
 import typer
 
-from platoon_bench.cli import certify, detectors, listing, reproduce, run, train
+from platoon_bench.cli import bench, certify, detectors, listing, reproduce, run, train
 from platoon_bench.cli.options import with_option_groups
 from platoon_bench.terminal import say
 from platoon_env.errors import PlatoonError
@@ -22,6 +22,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "train": train.train,
     "certify": certify.certify,
+    "bench": bench.bench,
     "reproduce": reproduce.reproduce,
     "compare": detectors.compare,
     "fit": detectors.fit,

@@ -23,7 +23,7 @@ def train(
     sensors: Sensors = "y1,y2",
     budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,
     out: Out = Path("runs/attacker"),
-    steps: Annotated[int | None, Option(help="Env steps. [default: 500,000 for ppo, else 150,000]")] = None,
+    steps: Annotated[int, Option(help="Env steps to train for.")] = Recipe.steps,
     algo: Annotated[str, Option(help="ppo, sac or td3.")] = "ppo",
     seed: Annotated[int, Option(help="Fixes the network's start and the training episodes.")] = 0,
     steering: Annotated[str, Option(help="What the agent controls: a phantom, or raw injections.")] = "phantom",

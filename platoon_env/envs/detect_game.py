@@ -52,7 +52,7 @@ class DetectGame(Game):
         self.simulator.defense_name = "the agent"
         self.reporter = Reporter(self.simulator, ("reward_detection", "reward_driving"), -_COLLISION_COST)
         self._agent = cast(_Agent, self.simulator.defense)
-        self._adversary = attack.launch(threat, n)
+        self.adversary = attack.launch(threat, n)
         self._injection = np.zeros((n, len(threat.sensors)))  # in the readings that the agent is shown
 
     def observe(self) -> Singles:
@@ -61,14 +61,14 @@ class DetectGame(Game):
         return detector_observation(Evidence._make(part[targets] for part in self._agent.evidence(readings)))
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
-        self._adversary.reset(rows, adversary_seeds(seeds))
+        self.adversary.reset(rows, adversary_seeds(seeds))
         self._injection[rows] = 0.0  # an episode's first readings are clean
 
     def _play(self, actions: Floats) -> Outcome:
         simulator = self.simulator
         self._agent.suspicion[simulator.targets] = suspicion = actions.T
         simulator.step(self._injection)
-        self._injection = np.array(self._adversary.inject(simulator.view()), np.float64)
+        self._injection = np.array(self.adversary.inject(simulator.view()), np.float64)
 
         attacked = simulator.injection != 0
         detection = 1 - (_mean_where(attacked, 1 - suspicion) + _mean_where(~attacked, suspicion)) / 2

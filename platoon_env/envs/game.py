@@ -52,19 +52,10 @@ class Game(ABC):
         self._restart(rows, self.seeds)
 
     def step(self, actions: Any, shape: tuple[int, ...]) -> Outcome:
-        """Play one step. `actions` must have `shape`, and are clipped to the action space. Refusal changes nothing."""
+        """Play one step. `actions` must have `shape`; a refused action changes nothing."""
         if self.seeds is None:
             raise PlatoonError("call reset before step")
-        try:
-            given = np.array(actions, DOUBLE, order="F")
-        except (TypeError, ValueError):
-            raise PlatoonError(f"the action must be numbers of shape {shape}, not {actions!r:.60}") from None
-        if given.shape != shape:
-            raise PlatoonError(f"the action has shape {given.shape}, not {shape}")
-        lanes = given.T if len(shape) == 2 else given[:, None]
-        if not _clip_actions(lanes, self._lowest_action):
-            raise PlatoonError("the action holds NaN or infinity; it must be finite")
-        return self._play(lanes)
+        return self._play(checked_action(actions, shape, self._lowest_action))
 
     @abstractmethod
     def observe(self) -> Singles:
@@ -77,6 +68,20 @@ class Game(ABC):
     @abstractmethod
     def _play(self, actions: Floats) -> Outcome:
         """Play one step with actions that are in lanes, finite and within bounds."""
+
+
+def checked_action(actions: Any, shape: tuple[int, ...], lowest: float) -> Floats:
+    """A copy of one action or a batch of them, in lanes and clipped to [lowest, 1]."""
+    try:
+        given = np.array(actions, DOUBLE, order="F")
+    except (TypeError, ValueError):
+        raise PlatoonError(f"the action must be numbers of shape {shape}, not {actions!r:.60}") from None
+    if given.shape != shape:
+        raise PlatoonError(f"the action has shape {given.shape}, not {shape}")
+    lanes = given.T if len(shape) == 2 else given[:, None]
+    if not _clip_actions(lanes, lowest):
+        raise PlatoonError("the action holds NaN or infinity; it must be finite")
+    return lanes
 
 
 @hot_kernel

@@ -4,7 +4,7 @@ import pytest
 
 from adversaries import Attacker, Recipe, load_attacker, train_attacker
 from adversaries.algorithms import make_learner
-from adversaries.recipe import ENV_IDS, PACES, Pace
+from adversaries.recipe import ALGORITHMS, ENV_IDS
 from platoon_env import Attack, PlatoonError, make_scenario, run_episodes, split_seeds
 from platoon_env.envs.sb3 import make_vec_env
 from platoon_env.policy import Policy
@@ -20,7 +20,7 @@ def test_ppo_learns_to_crash_oco_from_one_sensor(tmp_path):
     assert summary["first_collision"] < 25
 
 
-@pytest.mark.parametrize("algo", PACES)
+@pytest.mark.parametrize("algo", ALGORITHMS)
 @pytest.mark.parametrize(("steering", "knowledge"), [("phantom", "sensors"), ("raw", "full")])
 def test_a_reloaded_attacker_acts_as_the_model_did_in_its_env(tmp_path, algo, steering, knowledge):
     options = {"scenario": SHORT, "sensors": "y1,y7", "budget": 3, "knowledge": knowledge, "defense": "average"}
@@ -37,9 +37,8 @@ def test_a_reloaded_attacker_acts_as_the_model_did_in_its_env(tmp_path, algo, st
     assert np.abs(injections).max() > 1e-3
 
 
-@pytest.mark.parametrize("algo", PACES)
-def test_an_interrupted_run_resumes_and_a_finished_one_is_kept(tmp_path, monkeypatch, algo):
-    monkeypatch.setitem(PACES, algo, Pace(envs=16, steps=3072, round=1024))
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_an_interrupted_run_resumes_and_a_finished_one_is_kept(tmp_path, algo):
     seen = []
 
     def interrupt_once(done, total):
@@ -48,7 +47,8 @@ def test_an_interrupted_run_resumes_and_a_finished_one_is_kept(tmp_path, monkeyp
             raise KeyboardInterrupt
 
     def train(**changes):
-        return train_attacker(SHORT, "oco", "y1", Recipe(algo, **changes), tmp_path, progress=interrupt_once)
+        recipe = Recipe(algo, steps=3072, envs=16, round_steps=1024, **changes)
+        return train_attacker(SHORT, "oco", "y1", recipe, tmp_path, progress=interrupt_once)
 
     with pytest.raises(KeyboardInterrupt):
         train()

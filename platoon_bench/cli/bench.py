@@ -1,0 +1,84 @@
+"""`platoon bench`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from platoon_bench.cli.options import Jobs, Json, Out, Overwrite, OwnDefenses, Quick, WorldOptions, job_count
+from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
+from platoon_bench.outputs import check_empty
+from platoon_bench.terminal import print_json, print_table, progress_bar, say
+from platoon_env.errors import PlatoonError, check_keys
+from platoon_env.model import check_stable
+from platoon_env.protocols import DEFAULT_BUDGET
+from platoon_env.registry import DEFENSES, RECONSTRUCTIONS
+
+
+def bench(
+    world: WorldOptions,
+    out: Out = Path("runs/bench"),
+    defense: OwnDefenses = None,
+    only: Annotated[str | None, Option(help="The built-in defences to keep, such as oco,guarded; or none.")] = None,
+    threats: Annotated[str | None, Option(help="Some of gap,gap+speed,two-gaps,y3-y5.")] = None,
+    attackers: Annotated[str | None, Option(help="Some of scripts,search,ppo,sac,td3,ppo-raw.")] = None,
+    episodes: Annotated[int | None, Option(help="Held-out seeds. [default: 100; 20 with --quick]")] = None,
+    budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,
+    seed: Annotated[int, Option(help="Fixes training and search.")] = 0,
+    quick: Quick = False,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Attack every defence as hard as we can, on road and lab, and rank them. A rerun resumes."""
+    from platoon_bench.leaderboard import Plan, World, run_leaderboard
+    from platoon_bench.leaderboard.plan import FULL, QUICK, THREATS, built_in_world
+
+    if jobs is not None and scheduler is not None:
+        raise PlatoonError("give --jobs or --scheduler, not both")
+    check_empty(out, overwrite or (out / "cells").is_dir() or (out / "results.json").is_file())
+    worlds = {name: built_in_world(name) for name in (["road"] if quick else ["road", "lab"])}
+    if world.flags():
+        label = " with ".join(Path(part).name for part in (world.scenario or "road", world.leader) if part)
+        worlds = {label: World(scenario := world.make(), world.flags())}
+        check_stable(scenario)
+    built_in = [] if only == "none" else _chosen("defense", only, DEFENSES.names())
+    if not (names := tuple(dict.fromkeys([*built_in, *(defense or ())]))):
+        raise PlatoonError("--only none leaves nothing to score; add a --defense")
+    efforts = QUICK if quick else FULL
+    chosen = {name: efforts[name] for name in _chosen("attacker", attackers, efforts)}
+    held_out = (20 if quick else 100) if episodes is None else episodes
+    plan = Plan(worlds, names, _chosen("threat", threats, THREATS), chosen, held_out, budget, seed)
+
+    with progress_bar("cells") as advance:
+        results = run_leaderboard(plan, out, job_count(jobs), scheduler, advance)
+    if json:
+        print_json(results)
+    else:
+        _print_report(results, out)
+    for row in results["rows"]:
+        if BROKEN_BOUND in row["flags"]:
+            sound_alarm(f"{row['defense']}, {row['threat']}, {row['scenario']}: {BROKEN_BOUND}")
+    for failure in results["failures"]:
+        say("failed: " + ", ".join(filter(None, failure.values())))
+    if results["failures"] and not results["rows"]:
+        raise Exit(1)
+
+
+def _chosen(kind: str, text: str | None, known: dict[str, Any]) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(known if text is None else (name.strip() for name in text.split(","))))
+    check_keys(kind, names, known)
+    return names
+
+
+def _print_report(results: dict[str, Any], out: Path) -> None:
+    from platoon_bench.leaderboard.report import ranking_table, threat_table
+
+    for world in results["ranking"]:
+        for threat in results["settings"]["threats"]:
+            print_table(*threat_table(results, world, threat), f"{world}: {threat}")
+        print_table(*ranking_table(results, world), f"{world}: ranking")
+    flagged = sum(bool(row["flags"]) for row in results["rows"])
+    print(f"{RECONSTRUCTIONS}\n{flagged} rows are flagged as doubtful; {results['reused_cells']} cells were reused.")
+    print(f"The report is {out / 'index.html'}")

@@ -1,0 +1,118 @@
+"""Attacker against detector, as a PettingZoo parallel env."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from platoon_env.arrays import Bools, Floats, Seeds, Singles
+from platoon_env.envs.game import checked_action
+from platoon_env.envs.objectives import make_objective
+from platoon_env.envs.rendering import RENDER_MODES
+from platoon_env.envs.single import DetectEnv
+from platoon_env.errors import PlatoonError
+from platoon_env.lanes import as_lanes
+from platoon_env.observations import OBSERVATION_BOUND
+from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge, Threat, View
+from platoon_env.scenario_loader import ScenarioSource
+from platoon_env.steering import SteeringName, make_steering
+
+ATTACKER, DETECTOR = "attacker", "detector"
+
+
+class _Steered:
+    """An adversary that does what the attacking agent last said."""
+
+    def __init__(self, threat: Threat, n: int, steering: SteeringName, push: float | None) -> None:
+        self.steering = make_steering(steering, threat, n, push)
+
+    def reset(self, rows: Bools, seeds: Seeds) -> None:
+        self.steering.reset(rows)
+
+    def inject(self, view: View) -> Floats:
+        return self.steering.unit * self.steering.inject(as_lanes(view.readings), as_lanes(view.commands)).T
+
+
+class DuelEnv(ParallelEnv):  # type: ignore[misc]
+    """Two agents on one platoon, one tick a step.
+
+    "detector" observes, acts and is paid as in `PlatoonDetect-v0`. "attacker" does so as in `PlatoonPhantom-v0`, or as
+    in `PlatoonAttack-v0` with `steering="raw"`.
+
+    They act at once, so the attacker's action corrupts the next tick's readings: those that the detector is about to
+    be shown. A collision terminates both, and the scenario's duration truncates both.
+    """
+
+    metadata = {"name": "platoon_duel_v0", "render_modes": RENDER_MODES}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "road",
+        sensors: str | Iterable[str] = DEFAULT_SENSORS,
+        budget: float = DEFAULT_BUDGET,
+        knowledge: Knowledge = "sensors",
+        steering: SteeringName = "phantom",
+        push: float | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        adversary = functools.partial(_Steered, steering=steering, push=push)
+        threat = {"sensors": sensors, "budget": budget, "knowledge": knowledge}
+        self._env = DetectEnv(render_mode, scenario=scenario, adversary=adversary, **threat)
+        game: Any = self._env.game
+        self._simulator, self._steering = game.simulator, game.adversary.steering
+        self._closing, _, self._prize = make_objective("collision", self._simulator)
+        self.possible_agents, self.render_mode = [ATTACKER, DETECTOR], render_mode
+        self.agents: list[str] = []
+        observations = Box(-OBSERVATION_BOUND, OBSERVATION_BOUND, (self._steering.scaler.size,), np.float32)
+        actions = Box(-1.0, 1.0, (len(self._steering.action),), np.float32)
+        self.observation_spaces = {ATTACKER: observations, DETECTOR: self._env.observation_space}
+        self.action_spaces = {ATTACKER: actions, DETECTOR: self._env.action_space}
+
+    def observation_space(self, agent: str) -> Any:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Any:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Singles], dict[str, Any]]:
+        evidence, info = self._env.reset(seed=seed)
+        self._closing.reset(np.ones(1, bool))
+        self.agents = self.possible_agents.copy()
+        return self._observations(evidence), self._infos(info, 0.0)
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        if not self.agents:
+            raise PlatoonError("call reset before step: no episode is running")
+        if set(actions) != set(self.agents):
+            raise PlatoonError(f"step needs one action for each of {self.agents}, not for {list(actions)}")
+        # Both are checked before anything changes.
+        checked_action(actions[DETECTOR], (9,), 0.0)
+        self._steering.action = checked_action(actions[ATTACKER], (len(self._steering.action),), -1.0)
+        evidence, reward, terminated, truncated, info = self._env.step(actions[DETECTOR])
+        infos = self._infos(info, float(self._closing.settle()[0]))
+        rewards = {ATTACKER: infos[ATTACKER]["reward_closing"] + infos[ATTACKER]["reward_collision"], DETECTOR: reward}
+        endings = [dict.fromkeys(self.agents, flag) for flag in (terminated, truncated)]
+        if terminated or truncated:
+            self.agents = []
+        return self._observations(evidence), rewards, *endings, infos
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _observations(self, evidence: Singles) -> dict[str, Singles]:
+        tap = self._simulator.tap
+        return {
+            ATTACKER: self._steering.observe(tap.readings, tap.commands, self._simulator.view())[0],
+            DETECTOR: evidence,
+        }
+
+    def _infos(self, info: dict[str, Any], closing: float) -> dict[str, Any]:
+        shared = {key: np.copy(value)[()] for key, value in info.items() if not key.startswith("reward_")}
+        parts = {"reward_closing": closing, "reward_collision": self._prize * info["collision"]}
+        return {ATTACKER: shared | parts, DETECTOR: info}
