@@ -33,12 +33,16 @@ class Attacker:
     training: dict[str, Any] = field(default_factory=dict)  # how it was made, for the record
 
     def __call__(self, threat: Threat, n: int) -> "PolicyAdversary":
+        return PolicyAdversary(self.policy, self.steering_for(threat, n), n)
+
+    def steering_for(self, threat: Threat, n: int) -> Steering:
+        """Its steering, if it can work under `threat`: other sensors will do, but not another number of them."""
         if len(threat.sensors) != len(self.sensors) or threat.knowledge != self.knowledge:
             raise PlatoonError(
                 f"this attacker steers {len(self.sensors)} sensor(s) with knowledge {self.knowledge!r}, "
                 f"not {len(threat.sensors)} with {threat.knowledge!r}; it was trained on {','.join(self.sensors)}"
             )
-        return PolicyAdversary(self.policy, make_steering(self.steering, threat, n, self.push), n)
+        return make_steering(self.steering, threat, n, self.push)
 
     def threat_defaults(self, scenario: Scenario) -> dict[str, Any]:
         """The threat that it was trained for."""
@@ -78,3 +82,21 @@ def load_attacker(folder: str | os.PathLike[str]) -> Attacker:
         settings["policy"] = Policy.from_stored(settings["policy"], tensors)
         settings["sensors"] = sensor_names(settings["sensors"])
         return Attacker(**settings)
+
+
+class OcoBreaker(PolicyAdversary):
+    """The strongest attacker that we have trained against oco: PPO steering a phantom on one gap sensor.
+
+    It has two policies, one trained on the `road` and one in the `lab`, and takes the first if there is process noise.
+    """
+
+    def __init__(self, threat: Threat, n: int) -> None:
+        attacker = load_attacker(
+            Path(__file__).parent / "weights" / ("road" if threat.scenario.process_noise else "lab")
+        )
+        super().__init__(attacker.policy, attacker.steering_for(threat, n), n)
+
+    @staticmethod
+    def threat_defaults(scenario: Scenario) -> dict[str, Any]:
+        """y1; it works as well on y6 or y8."""
+        return {"sensors": "y1"}

@@ -61,14 +61,14 @@ def certify(
     """The guarantee that `defense` gives in `scenario` while `sensors` are attacked, at any size."""
     world, attacked = make_scenario(scenario), set(sensor_indices(sensors))
     check_stable(world)
-    instance = DEFENSES.find(defense)(platoon_model(world), 1)
+    instance = DEFENSES.make(defense, platoon_model(world), 1)
     if _is_unchanged(instance, CouplingObserver):
         return _coupling_certificate(instance, attacked)
     if not _is_unchanged(instance, FusedObserver):
         return Certificate(None, f"no proof is known for {name_of(defense)}; guarded and median have one")
     for kind, triple in zip(("gap", "speed"), TRIPLES, strict=True):
         if len(liars := sorted(attacked & set(triple))) > 1:
-            names = " and ".join(SENSORS[sensor] for sensor in liars)
+            names = ", ".join(SENSORS[sensor] for sensor in liars)
             return Certificate(None, f"{names} are a majority of the {kind} sensors, and can agree on a quiet lie")
     try:
         return _fused_certificate(world, instance)

@@ -1,6 +1,7 @@
 """The look of every figure, and the plot of one episode."""
 
 import io
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ EPISODE_SIGNALS = ("gap", "state", "estimate", "injection", "used")
 def panels(rows: int, title: str, columns: int = 1, height: float = 1.9, sharex: bool = True) -> tuple[Figure, Any]:
     """A figure with a grid of axes."""
     figure = Figure(figsize=(10, 0.9 + height * rows), dpi=110, layout="constrained")
-    figure.suptitle(title, parse_math=False, wrap=True)
+    figure.suptitle(textwrap.fill(title, 100), parse_math=False)  # a user's label may hold $
     axes = figure.subplots(rows, columns, sharex=sharex, squeeze=False).ravel()
     for axis in axes:
         axis.grid(alpha=0.25)

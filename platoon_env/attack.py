@@ -40,7 +40,7 @@ class Attack:
         factory = ADVERSARIES.find(self.adversary)
         if self.options and (known := option_names(factory)) is not None:
             check_keys(f"{name_of(self.adversary)} option", self.options, known)
-        adversary: Adversary = factory(threat, n, **self.options)
+        adversary: Adversary = ADVERSARIES.make(self.adversary, threat, n, self.options)
         return adversary
 
 

@@ -28,8 +28,8 @@ def check_defense(defense: DefenseSource, scenario: ScenarioSource = "road") -> 
     trip, other = _Trip(model, seed=0), _Trip(model, seed=1)
 
     def made(n: int = _ROWS) -> Defense:
-        with _calling("the factory, called with (model, n),"):
-            instance: Defense = factory(model, n)
+        with _calling("the factory"):
+            instance: Defense = DEFENSES.make(factory, model, n)
         return instance
 
     try:

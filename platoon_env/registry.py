@@ -2,7 +2,9 @@
 
 import functools
 import importlib
+import inspect
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -23,6 +25,8 @@ class Registry:
     kind: str
     group: str
     folder_loader: str  # makes a factory from a saved model
+    arguments: tuple[str, str]  # of a factory
+    methods: tuple[str, ...]  # of what it makes
     built_in: dict[str, str]
 
     def names(self) -> dict[str, str]:
@@ -42,6 +46,18 @@ class Registry:
             return self._import(source)
         raise unknown(self.kind, source, [*self.names(), "or give module:factory or a saved model's folder"])
 
+    def make(self, source: object, setting: object, n: int, options: Mapping[str, Any] | None = None) -> Any:
+        """Call the factory, and make sure that it and what it makes have the protocol's form."""
+        factory, label = self.find(source), f"the {self.kind} {name_of(source)!r}"
+        try:
+            inspect.signature(factory).bind(setting, n, **options or {})
+        except (TypeError, ValueError) as error:
+            raise PlatoonError(f"{label} cannot be called with ({', '.join(self.arguments)}): {error}") from None
+        made = factory(setting, n, **options or {})
+        if missing := [method for method in self.methods if not callable(getattr(made, method, None))]:
+            raise PlatoonError(f"{label} has no method {missing[0]}; it needs {', '.join(self.methods)}")
+        return made
+
     def _import(self, target: str) -> Any:
         module, _, attribute = target.partition(":")
         try:
@@ -57,6 +73,8 @@ DEFENSES = Registry(
     kind="defense",
     group="platoon_env.defenses",
     folder_loader="platoon_env.learned_detector:load_detector",
+    arguments=("model", "n"),
+    methods=("reset", "update", "predict"),
     built_in={
         "oco": "defenses.coupling:CouplingObserver",
         "guarded": "defenses.guarded:GuardedObserver",
@@ -75,6 +93,8 @@ ADVERSARIES = Registry(
     kind="attack",
     group="platoon_env.adversaries",
     folder_loader="adversaries.learned:load_attacker",
+    arguments=("threat", "n"),
+    methods=("reset", "inject"),
     built_in={
         "none": "adversaries.waveforms:NoAttack",
         "white-noise": "adversaries.waveforms:WhiteNoise",
@@ -90,6 +110,7 @@ ADVERSARIES = Registry(
         "phantom": "adversaries.phantom:ScriptedPhantom",
         "paper": "adversaries.paper:PaperSchedule",
         "random": "adversaries.mixture:RandomAttack",
+        "oco-breaker": "adversaries.learned:OcoBreaker",
     },
 )
 

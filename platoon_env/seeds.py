@@ -1,11 +1,12 @@
 """Episode seeds, split so that nothing is scored on an episode that it was trained or tuned on."""
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
 
 from platoon_env.arrays import Seeds
-from platoon_env.errors import unknown
+from platoon_env.errors import PlatoonError, unknown
 from platoon_env.limits import MAX_ENVS, MAX_SEED, checked_count
 from platoon_env.randomness import forks
 
@@ -24,7 +25,12 @@ def split_seeds(split: str, count: int, stream: int = 0) -> range:
 
 def as_seeds(seeds: Iterable[int]) -> Seeds:
     """`seeds`, checked, as an array."""
-    return np.array([checked_count("seed", seed, 0, MAX_SEED) for seed in seeds], np.uint64)
+    if not isinstance(seeds, Iterable):
+        raise PlatoonError(f"seeds must be a sequence such as range(100), not {seeds!r}")
+    few = list(itertools.islice(seeds, MAX_ENVS + 1))
+    if len(few) > MAX_ENVS:
+        raise PlatoonError(f"a batch takes {MAX_ENVS:,} seeds at most")
+    return np.array([checked_count("seed", seed, 0, MAX_SEED) for seed in few], np.uint64)
 
 
 def next_seeds(seeds: Seeds) -> Seeds:

@@ -31,7 +31,7 @@ class Simulator:
         check_stable(scenario)
         self.threat, self.scenario, self.n = threat, scenario, int(n)
         self.defense_name = name_of(defense)
-        self.defense: Defense = DEFENSES.find(defense)(threat.model, followers)
+        self.defense: Defense = DEFENSES.make(defense, threat.model, followers)
         self.fleet, self.tap = empty_fleet(scenario.vehicles, self.n), make_tap(threat, self.n)
         self.targets = slice(self.tap.first_lane, self.tap.first_lane + self.n)  # their rows among the followers
         self.injected = np.zeros((9, self.n))  # the last injection, in lanes

@@ -1,6 +1,8 @@
 """The `platoon` command."""
 
 import sys
+import sysconfig
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +13,8 @@ from platoon_bench.cli import bench, certify, detectors, listing, reproduce, run
 from platoon_bench.cli.options import with_option_groups
 from platoon_bench.terminal import say
 from platoon_env.errors import PlatoonError
+
+_PACKAGES = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
 
 app = typer.Typer(
     help="Attack and defend the sensors of a simulated vehicle platoon.",
@@ -49,9 +53,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse(str(error))
     except OSError as error:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except Exception as error:
+        if (frame := _users_frame(error)) is None:
+            raise
+        return _refuse(f"{frame.filename}, line {frame.lineno}, in {frame.name}: {type(error).__name__}: {error}")
     if status == 130:
         say("interrupted; train, fit and bench resume when you repeat the command")
     return int(status)
+
+
+def _users_frame(error: Exception) -> traceback.FrameSummary | None:
+    """The last line that ran of a user's own defence or adversary. Without one, the fault is ours."""
+    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        package, file = frame.f_globals.get("__name__", "").partition(".")[0], frame.f_code.co_filename
+        if package not in _PACKAGES and not file.startswith(libraries) and Path(file).is_file():
+            return traceback.FrameSummary(file, line, frame.f_code.co_name)
+    return None
 
 
 def _refuse(message: str) -> int:

@@ -61,6 +61,15 @@ def test_an_interrupted_run_resumes_and_a_finished_one_is_kept(tmp_path, algo):
         train()
 
 
+@pytest.mark.parametrize("scenario", ["road", "lab"])
+def test_the_shipped_attacker_beats_the_scripted_phantom(scenario):
+    shipped, script = (
+        run_episodes(scenario, "oco", Attack(name, "y1"), range(100)) for name in ("oco-breaker", "phantom")
+    )
+    assert shipped.summary["crashes"] >= max(95, script.summary["crashes"])
+    assert shipped.summary["first_collision"] < script.summary["first_collision"]
+
+
 def test_an_attacker_moves_to_another_sensor_but_not_to_more():
     attacker = train_attacker(SHORT, "oco", "y1", Recipe(steps=1))
     injection = run_episodes(SHORT, "oco", Attack(attacker, "y6"), record="injection").signals["injection"]

@@ -1,3 +1,8 @@
+import json
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -39,6 +44,31 @@ def test_a_trained_attacker_replays_its_held_out_score(platoon):
     assert "--overwrite" in platoon.refusal("train", "--out", "a")
 
 
+def test_a_fault_in_a_users_defence_gets_one_line_that_points_to_it(platoon):
+    lines = [
+        "from baselines.simple import Average",
+        "class Faulty(Average):",
+        "    def predict(self, u):",
+        "        u[9]",
+    ]
+    Path("faulty.py").write_text("\n".join(lines))
+    assert "faulty.py, line 4, in predict: IndexError" in platoon.refusal("run", "--defense", "faulty:Faulty")
+
+
+def test_ctrl_c_leaves_a_checkpoint_that_train_resumes_from(platoon):
+    arguments = ["train", "--sensors", "y1", "--set", "duration=20", "--steps", "131072", "--out", "a"]
+    process = subprocess.Popen([sys.executable, "-m", "platoon_bench", *arguments], stderr=subprocess.PIPE, text=True)
+    while not Path("a/attacker.json").exists() and process.poll() is None:
+        time.sleep(0.02)
+    process.send_signal(signal.SIGINT)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert json.loads(Path("a/attacker-checkpoint.json").read_text())["progress"]["steps"] == 65536
+    platoon("run", "--attack", "a")
+    assert platoon.json(*arguments)["summary"]["episodes"] == 100
+    assert len(list(Path("a").glob("attacker*"))) == 2
+
+
 def test_list_describes_every_name(platoon):
     listing = platoon.json("list")
     assert {"oco", "average"} <= set(listing["defenses"])
@@ -57,6 +87,7 @@ def test_list_describes_every_name(platoon):
         ("run --seed -1", "seed"),
         ("run --defense ocoo", "'oco'"),
         ("run --defense absent:thing", "absent"),
+        ("run --defense json:loads", "(model, n)"),
         ("run --defense .", "detector.json"),
         ("run --attack .", "attacker.json"),
         ("run --attack paper", "schedule"),

@@ -37,7 +37,8 @@ class ResetsEveryone(DeadReckoning):
         (changing(lambda v, y: 1 / 0), "update raised ZeroDivisionError"),
         (NeverForgets, "past a reset"),
         (ResetsEveryone, "not asked to reset"),
-        (lambda model: None, "factory"),
+        (lambda model: None, r"cannot be called with \(model, n\)"),
+        (lambda model, n: object(), "no method reset"),
     ],
 )
 def test_each_fault_is_named(defense, fault):
