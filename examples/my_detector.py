@@ -6,10 +6,11 @@ from platoon_env import Attack, Detector, Evidence, check_defense, run_episodes
 
 
 class Outvoted(Detector):
-    """Suspects a sensor that is far from the other two of its kind, or from the filter's prediction."""
+    """Suspects a sensor that is far from the other two of its kind or, if it has none, from its prediction."""
 
     def suspect(self, evidence: Evidence) -> np.ndarray:
-        distance = np.maximum(np.abs(evidence.disagreement), np.abs(evidence.innovation) / 2)  # standard deviations
+        distance = np.abs(evidence.disagreement)  # in standard deviations
+        distance[:, 2:5] = np.abs(evidence.innovation[:, 2:5])  # y3 to y5 have no twins
         return distance / (distance + 4)  # above 0.5, the sensor is dropped
 
 

@@ -38,8 +38,10 @@ def score_detector(
     world, seeds = make_scenario(scenario, stop_on_collision=False), split_seeds("test", episodes)
     threshold = calibrate(world, defense, episodes, false_alarms_per_hour)
     attacked = run_episodes(world, defense, attack, seeds, DETECTION_SIGNALS)
+    clean = run_episodes(world, defense, "none", seeds, DETECTION_SIGNALS)
     return {
         "threshold": threshold,
+        "clean_false_alarms_per_hour": detection_scores(clean, threshold)["all"]["false_alarms_per_hour"],
         "detection": detection_scores(attacked, threshold),
         "summary": attacked.summary,
         "guarantee": monitor(attacked, defense, as_attack(attack)),

@@ -22,7 +22,7 @@ _COLUMNS = {
     "recall": "recall",
     "auroc": "AUROC",
     "delay": "delay, s",
-    "false_alarms_per_hour": "false alarms/h",
+    "false_alarms_per_hour": "false alarms/h, attacked",
 }
 
 
@@ -50,12 +50,13 @@ def compare(
         return
     rows = [
         [label_of(name), *(score["detection"]["all"][key] for key in _COLUMNS)]
+        + [score["clean_false_alarms_per_hour"]]
         + [score["summary"][key] for key in ("crashes", "rms_spacing_error")]
         + [score["guarantee"][key] for key in ("worst_error", "bound")]
         for name, score in sorted(scores.items(), key=lambda item: -(item[1]["detection"]["all"]["f1"] or 0))
     ]
     title = f"Against {attack.adversary}, {episodes} episodes, matched at {false_alarms:g} clean false alarms an hour"
-    print_table(["defence", *_COLUMNS.values(), "crashes", "RMS e, m", "worst e, m", "bound, m"], rows, title)
+    print_table(["defence", *_COLUMNS.values(), "clean", "crashes", "RMS e, m", "worst e, m", "bound, m"], rows, title)
     print(RECONSTRUCTIONS)
 
 
