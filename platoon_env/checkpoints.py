@@ -18,20 +18,26 @@ class Checkpoint:
     """The unfinished state of the model `name` in `folder`; with no folder, nothing is stored.
 
     It is there from the start of a run until its end, so a model without one is finished, and is not overwritten.
+    An unfinished run with the same settings resumes even with `overwrite`, so that repeating a command loses nothing.
     """
 
     def __init__(self, folder: Path | None, name: str, settings: Mapping[str, Any], overwrite: bool) -> None:
         self._folder, self._name = folder, f"{name}-checkpoint"
         self._settings = json.loads(json.dumps(settings))
         self._stored: tuple[dict[str, Any], Tensors] | None = None
-        if folder is None or overwrite:
+        if folder is None:
             return
         self._path = folder / f"{self._name}.json"
-        if self._path.exists():
-            self._stored = load_model(folder, self._name)
-            self._check_settings(self._stored[0].get("settings", {}))
-        elif (folder / f"{name}.json").exists():
-            raise PlatoonError(f"{folder} already holds a finished {name}; pass --overwrite, or choose another --out")
+        try:
+            if self._path.exists():
+                stored = load_model(folder, self._name)
+                self._check_settings(stored[0].get("settings", {}))
+                self._stored = stored
+            elif (folder / f"{name}.json").exists():
+                raise PlatoonError(f"{folder} holds a finished {name}; pass --overwrite, or choose another --out")
+        except PlatoonError:
+            if not overwrite:
+                raise
 
     def restore(self, parts: Mapping[str, Part]) -> dict[str, Any]:
         """Load the stored state into `parts`, and return the progress saved with it; empty for a new run."""

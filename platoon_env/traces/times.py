@@ -13,10 +13,8 @@ from platoon_env.traces.labels import TIME_UNITS
 DAY = TIME_UNITS["d"]
 EPOCH_RANGE = (3e8, 4e9)  # s since 1970: the years 1979 to 2096
 SHORTEST_STEP, LONGEST_STEP = 0.0005, 10.0  # times with usual steps outside these are seldom in seconds
-HAND_WRITTEN_ROWS, LONGEST_HAND_WRITTEN_STEP = (
-    20,
-    100.0,
-)  # a table this short may list only the corners of a profile, far apart
+# A table this short may list only the corners of a profile, far apart.
+HAND_WRITTEN_ROWS, LONGEST_HAND_WRITTEN_STEP = 20, 100.0
 
 
 def elapsed_seconds(column: Column, unit: str | None, speed_mark: str | None, notes: list[str]) -> Floats:

@@ -46,16 +46,16 @@ def test_an_interrupted_run_resumes_and_a_finished_one_is_kept(tmp_path, algo):
         if seen == [0, 1024, 2048]:
             raise KeyboardInterrupt
 
-    def train(**changes):
+    def train(overwrite=False, **changes):
         recipe = Recipe(algo, steps=3072, envs=16, round_steps=1024, **changes)
-        return train_attacker(SHORT, "oco", "y1", recipe, tmp_path, progress=interrupt_once)
+        return train_attacker(SHORT, "oco", "y1", recipe, tmp_path, overwrite, interrupt_once)
 
     with pytest.raises(KeyboardInterrupt):
         train()
     assert load_attacker(tmp_path).sensors == ("y1",)
     with pytest.raises(PlatoonError, match="unfinished run with another budget"):
         train(budget=3)
-    train()
+    train(overwrite=algo == "sac")
     assert seen == [0, 1024, 2048, 2048, 3072]
     with pytest.raises(PlatoonError, match="--overwrite"):
         train()

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import gymnasium as gym
@@ -170,6 +171,16 @@ if __name__ == "__main__":
     env.reset(seed=4)
     gaps = [env.step(np.full(env.action_space.shape, 0.1, np.float32))[4]["gap"].tolist() for _ in range(9)]
     assert printed.stdout.splitlines() == [str(gaps[-1])] * 3
+
+
+def test_batches_in_threads_give_the_same_rollout(env_id):
+    def rollout(_):
+        env = gym.make_vec(env_id, 200)
+        env.reset(seed=0)
+        return play(env)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert data_equivalence(list(pool.map(rollout, range(2))), [rollout(0)] * 2, exact=True)
 
 
 def test_videos_get_fresh_frames_at_the_real_rate(env_id, tmp_path):
