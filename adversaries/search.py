@@ -45,7 +45,9 @@ def search_attacks(
     threat = Threat(make_scenario(scenario), sensor_names(sensors), budget)
     checked_count("population", population, _FINALISTS, 10_000)
     seeds = split_seeds("train", episodes * checked_count("generations", generations, 1, 10_000), seed)
-    searches = [_Search(script, threat, population, seed) for script in scripts]
+    searches = [
+        _Search(script, threat, population, seed) for script in ([scripts] if isinstance(scripts, str) else scripts)
+    ]
 
     def mean_harm(points: Sequence[Floats], trial: range) -> Floats:
         attacks = [search.attack(np.repeat(each, len(trial), 0)) for search, each in zip(searches, points, strict=True)]

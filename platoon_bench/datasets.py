@@ -74,6 +74,8 @@ def write_dataset(
             if progress:
                 progress(done, episodes)
     write_json(out / "dataset.json", manifest)
+    for other in _WRITERS.keys() - {file_format}:
+        (out / f"episodes.{other}").unlink(missing_ok=True)  # the manifest no longer describes it
     return manifest
 
 

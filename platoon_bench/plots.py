@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from platoon_env.episodes import Episodes
@@ -40,8 +39,8 @@ def side_legend(axis: Any) -> None:
 def image_format(path: Path) -> str:
     """The format that the file's ending asks for."""
     ending = path.suffix.lstrip(".").lower()
-    if ending not in FigureCanvasBase.get_supported_filetypes():
-        raise PlatoonError(f"{path}: a plot's name must end in .png, .pdf, .svg or another image format")
+    if ending not in ("png", "jpg", "jpeg", "pdf", "svg", "eps"):
+        raise PlatoonError(f"{path}: a plot's name must end in .png, .jpg, .pdf, .svg or .eps")
     return ending
 
 

@@ -3,8 +3,9 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
@@ -22,9 +23,23 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+_json_stream: ContextVar[TextIO | None] = ContextVar("json_stream", default=None)
+
+
+@contextmanager
+def only_json_on_stdout() -> Iterator[None]:
+    """Send all that is printed to standard error, such as a user's debugging, but for `print_json`."""
+    token = _json_stream.set(sys.stdout)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _json_stream.reset(token)
+
+
 def print_json(content: Mapping[str, Any]) -> None:
     """One strict JSON object."""
-    print(json.dumps(content, allow_nan=False))
+    print(json.dumps(content, allow_nan=False), file=_json_stream.get())
 
 
 def number(value: object) -> str:

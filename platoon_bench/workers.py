@@ -75,6 +75,7 @@ def _follow_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    os.dup2(2, 1)  # the parent's standard output is for results
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere a parent's id says nothing about its life
         threading.Thread(target=watch, daemon=True).start()

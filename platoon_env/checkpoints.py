@@ -63,7 +63,7 @@ class Checkpoint:
     def _check_settings(self, stored: Mapping[str, Any]) -> None:
         if changed := [key for key, value in self._settings.items() if stored.get(key) != value]:
             raise PlatoonError(
-                f"{self._folder} holds an unfinished run with another {', '.join(changed)}; "
+                f"{self._folder} holds an unfinished run that differs in {', '.join(changed)}; "
                 "repeat its settings to resume it, or pass --overwrite"
             )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.errors import PlatoonError
+from platoon_env.errors import PlatoonError, check_call
 from platoon_env.kalman import KalmanFilter
 from platoon_env.model import LinearModel
 from platoon_env.protocols import Verdict
@@ -32,6 +32,8 @@ class Detector(ABC):
     threshold = 0.5  # a sensor is dropped while its suspicion is above this
 
     def __init__(self, model: LinearModel, n: int) -> None:
+        check_call(f"{type(self).__name__}.suspect", self.suspect, ["evidence"])
+        check_call(f"{type(self).__name__}.forget", self.forget, ["rows"])
         self.model, self.n = model, n
         self.filter = KalmanFilter(model, n)
         self._deviation = np.sqrt(model.covariances()[1])
@@ -53,22 +55,33 @@ class Detector(ABC):
         return Evidence(readings, self._commands, innovation, disagreement, drift)
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
+        if not hasattr(self, "filter"):
+            raise PlatoonError(f"{type(self).__name__}.__init__ must call super().__init__(model, n)")
         self.filter.reset(rows, estimate)
         self._commands, self._drift = (np.where(rows[:, None], 0.0, past) for past in (self._commands, self._drift))
         self.forget(rows)
 
     def update(self, readings: Floats) -> Verdict:
         evidence = self.evidence(readings)
-        suspicion = np.array(self.suspect(evidence), np.float64)
-        if suspicion.shape != readings.shape or np.isnan(suspicion).any():
-            problem = "NaN" if suspicion.shape == readings.shape else f"shape {suspicion.shape}, not {readings.shape}"
-            raise PlatoonError(f"{type(self).__name__}.suspect returned {problem}")
+        suspicion = self._checked(self.suspect(evidence))
         self._drift, used = evidence.drift, suspicion <= self.threshold
         return Verdict(self.filter.correct(readings, used), used, suspicion)
 
     def predict(self, commands: Floats) -> None:
         self.filter.predict(commands)
         self._commands = np.array(commands, np.float64)
+
+    def _checked(self, answer: Floats) -> Floats:
+        suspicion = np.array(answer)
+        if suspicion.dtype.kind not in "biuf":
+            problem = f"{type(answer).__name__}, not numbers"
+        elif suspicion.shape != (self.n, 9):
+            problem = f"shape {suspicion.shape}, not {(self.n, 9)}"
+        elif not (suspicion.min() >= 0 and suspicion.max() <= 1):
+            problem = "NaN, or values outside [0, 1]"
+        else:
+            return suspicion.astype(np.float64, copy=False)
+        raise PlatoonError(f"{type(self).__name__}.suspect returned {problem}")
 
 
 def with_medians(readings: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """The errors that a user's input can cause. The command prints each as one line."""
 
 import difflib
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING
+import inspect
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pydantic import ValidationError
@@ -34,10 +35,22 @@ def check_keys(kind: str, given: Iterable[str], known: Collection[str]) -> None:
 
 def first_problem(error: "ValidationError") -> str:
     """Pydantic's first complaint, as one line that names the key."""
-    problem = error.errors()[0]
+    problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")  # a typo explains a missing key
     key = ".".join(str(part) for part in problem["loc"])
     if problem["type"] == "value_error":
         message = str(problem["ctx"]["error"])
         return message if len(problem["loc"]) <= 1 else f"{key}: {message}"
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key {key}"
     given = f", not {problem['input']!r}" if isinstance(problem["input"], str | int | float) and key else ""
-    return f"{key or 'content'}: {problem['msg'].lower()}{given}"
+    return f"{key or 'content'}: {problem['msg'].lower().replace('valid tuple', 'list')}{given}"
+
+
+def check_call(label: str, function: Any, arguments: Sequence[str], options: Mapping[str, Any] | None = None) -> None:
+    """Refuse a user's function that cannot take these positional arguments, before the call fails in our code."""
+    try:
+        inspect.signature(function).bind(*arguments, **options or {})
+    except TypeError as error:
+        raise PlatoonError(f"{label} cannot be called with ({', '.join(arguments)}): {error}") from None
+    except ValueError:
+        pass  # a compiled function may have no signature to check

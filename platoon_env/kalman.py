@@ -15,9 +15,8 @@ def steady_gain(model: LinearModel, sensors: Sequence[int], haste: float = 1.0) 
     """The steady gain K of x̂ ← x̂ + K·(y − C·x̂) for these sensors, expecting `haste` times the process noise."""
     process, variances = model.covariances()
     C, R = model.C[list(sensors)], np.diag(variances[list(sensors)])
-    P = (
-        solve_discrete_are(model.A.T, C.T, haste**2 * process / R.max(), R / R.max()) * R.max()
-    )  # scaled for conditioning
+    scale = R.max()  # for the solver's conditioning
+    P = solve_discrete_are(model.A.T, C.T, haste**2 * process / scale, R / scale) * scale
     return np.ascontiguousarray(np.linalg.solve(C @ P @ C.T + R, C @ P).T)
 
 

@@ -10,7 +10,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from platoon_env.errors import PlatoonError, unknown
+from platoon_env.errors import PlatoonError, check_call, unknown
 from platoon_env.protocols import AdversaryFactory, DefenseFactory
 
 DefenseSource = str | os.PathLike[str] | DefenseFactory
@@ -26,7 +26,7 @@ class Registry:
     group: str
     folder_loader: str  # makes a factory from a saved model
     arguments: tuple[str, str]  # of a factory
-    methods: tuple[str, ...]  # of what it makes
+    methods: dict[str, tuple[str, ...]]  # of what it makes, with their arguments
     built_in: dict[str, str]
 
     def names(self) -> dict[str, str]:
@@ -49,13 +49,14 @@ class Registry:
     def make(self, source: object, setting: object, n: int, options: Mapping[str, Any] | None = None) -> Any:
         """Call the factory, and make sure that it and what it makes have the protocol's form."""
         factory, label = self.find(source), f"the {self.kind} {name_of(source)!r}"
-        try:
-            inspect.signature(factory).bind(setting, n, **options or {})
-        except (TypeError, ValueError) as error:
-            raise PlatoonError(f"{label} cannot be called with ({', '.join(self.arguments)}): {error}") from None
+        if inspect.isabstract(factory):
+            raise PlatoonError(f"{label} has no method {', '.join(sorted(factory.__abstractmethods__))}")
+        check_call(label, factory, self.arguments, options or {})
         made = factory(setting, n, **options or {})
-        if missing := [method for method in self.methods if not callable(getattr(made, method, None))]:
-            raise PlatoonError(f"{label} has no method {missing[0]}; it needs {', '.join(self.methods)}")
+        for method, arguments in self.methods.items():
+            if not callable(getattr(made, method, None)):
+                raise PlatoonError(f"{label} has no method {method}; it needs {', '.join(self.methods)}")
+            check_call(f"{method} of {label}", getattr(made, method), arguments)
         return made
 
     def _import(self, target: str) -> Any:
@@ -74,7 +75,7 @@ DEFENSES = Registry(
     group="platoon_env.defenses",
     folder_loader="platoon_env.learned_detector:load_detector",
     arguments=("model", "n"),
-    methods=("reset", "update", "predict"),
+    methods={"reset": ("rows", "estimate"), "update": ("readings",), "predict": ("commands",)},
     built_in={
         "oco": "defenses.coupling:CouplingObserver",
         "guarded": "defenses.guarded:GuardedObserver",
@@ -94,7 +95,7 @@ ADVERSARIES = Registry(
     group="platoon_env.adversaries",
     folder_loader="adversaries.learned:load_attacker",
     arguments=("threat", "n"),
-    methods=("reset", "inject"),
+    methods={"reset": ("rows", "seeds"), "inject": ("view",)},
     built_in={
         "none": "adversaries.waveforms:NoAttack",
         "white-noise": "adversaries.waveforms:WhiteNoise",
@@ -120,7 +121,7 @@ def name_of(source: object) -> str:
     if isinstance(source, str | os.PathLike):
         return str(source)
     named = source.func if isinstance(source, functools.partial) else source
-    return f"{named.__module__}:{getattr(named, '__qualname__', type(named).__name__)}"
+    return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', type(named).__name__)}"
 
 
 def label_of(defense: str) -> str:

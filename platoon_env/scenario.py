@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
 
-from platoon_env.errors import PlatoonError, unknown
+from platoon_env.errors import PlatoonError, check_call, unknown
 from platoon_env.leaders import PROFILES, Leader, leader_plan
 from platoon_env.limits import MAX_DURATION, MAX_TICKS, MAX_VEHICLES, checked_count, checked_number
 from platoon_env.sensors import SENSORS, sensor_names
@@ -30,6 +30,8 @@ def _one_or_many(count: int, low: float, high: float) -> PlainValidator:
 
 
 def _check_leader(leader: Any) -> Any:
+    if callable(leader):
+        check_call("the leader's function", leader, ["time"])
     if isinstance(leader, Trace) or callable(leader) or (isinstance(leader, str) and leader in PROFILES):
         return leader
     raise unknown("leader", leader, [*PROFILES, "or give a trace file"])

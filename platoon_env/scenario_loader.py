@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from platoon_env.errors import PlatoonError, check_keys, first_problem, unknown
 from platoon_env.leaders import PROFILES
-from platoon_env.limits import MAX_SCENARIO_BYTES
+from platoon_env.limits import MAX_SCENARIO_BYTES, checked_number
 from platoon_env.presets import PRESETS
 from platoon_env.scenario import Scenario
 from platoon_env.storage import check_format
@@ -55,9 +55,12 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
             raise PlatoonError("speed cannot be set beside a trace, which gives the starting speed itself")
         merged["speed"] = float(merged["leader"].speed[0])
     try:
-        return Scenario(**merged)
+        scenario = Scenario(**merged)
     except ValidationError as error:
         raise PlatoonError(first_problem(error)) from None
+    if changes.get("comfort_from"):
+        checked_number("comfort_from", scenario.comfort_from, 0, scenario.duration - scenario.dt)
+    return scenario
 
 
 def _load_leader(leader: Any, folder: Path) -> Any:

@@ -150,5 +150,5 @@ def adversary_seeds(seeds: Seeds) -> Seeds:
 
 def check_batch(scenario: Scenario, n: int) -> int:
     """The number of followers in n platoons, if it is within the limits."""
-    followers = checked_count("the number of envs", n, 1, MAX_ENVS) * (scenario.vehicles - 1)
+    followers = checked_count("the number of envs or seeds", n, 1, MAX_ENVS) * (scenario.vehicles - 1)
     return checked_count("envs × followers", followers, 1, MAX_FOLLOWERS)

@@ -70,6 +70,10 @@ def save_model(folder: Path, name: str, settings: Mapping[str, Any], tensors: Te
 def load_model(folder: Path, name: str) -> tuple[dict[str, Any], Tensors]:
     """The settings and tensors that `save_model` stored."""
     manifest = folder / f"{name}.json"
+    if folder.is_dir() and not manifest.exists():
+        unfinished = (folder / f"{name}-checkpoint.json").exists()
+        cause = "its training is unfinished; repeat the command to resume" if unfinished else f"it holds no {name}"
+        raise PlatoonError(f"{folder} has no {manifest.name}: {cause}")
     with reading(manifest):
         settings = json.loads(manifest.read_bytes())
         check_format(settings.pop("format"), MODEL_FORMAT)

@@ -1,5 +1,6 @@
 """The `platoon` command."""
 
+import functools
 import sys
 import sysconfig
 import traceback
@@ -45,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.path.append(str(Path.cwd()))  # so that "mymodule:factory" is found beside the user
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            once = functools.cache(say)
+            warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
             status = app(arguments, prog_name="platoon", standalone_mode=False) or 0
     except typer.TyperException as error:
         return _refuse(getattr(error, "format_message", error.__str__)())

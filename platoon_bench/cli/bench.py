@@ -8,7 +8,7 @@ from typer import Exit, Option
 from platoon_bench.cli.options import Jobs, Json, Out, Overwrite, OwnDefenses, Quick, WorldOptions, job_count
 from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.outputs import check_empty
-from platoon_bench.terminal import print_json, print_table, progress_bar, say
+from platoon_bench.terminal import print_json, print_table, progress_bar
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.model import check_stable
 from platoon_env.protocols import DEFAULT_BUDGET
@@ -60,8 +60,6 @@ def bench(
     for row in results["rows"]:
         if BROKEN_BOUND in row["flags"]:
             sound_alarm(f"{row['defense']}, {row['threat']}, {row['scenario']}: {BROKEN_BOUND}")
-    for failure in results["failures"]:
-        say("failed: " + ", ".join(filter(None, failure.values())))
     if results["failures"] and not results["rows"]:
         raise Exit(1)
 
@@ -80,5 +78,7 @@ def _print_report(results: dict[str, Any], out: Path) -> None:
             print_table(*threat_table(results, world, threat), f"{world}: {threat}")
         print_table(*ranking_table(results, world), f"{world}: ranking")
     flagged = sum(bool(row["flags"]) for row in results["rows"])
-    print(f"{RECONSTRUCTIONS}\n{flagged} rows are flagged as doubtful; {results['reused_cells']} cells were reused.")
+    reused, failed = results["reused_cells"], len(results["failures"])
+    print(RECONSTRUCTIONS)
+    print(f"{flagged} rows are doubtful; {reused} cells were reused, and {failed} failed.")
     print(f"The report is {out / 'index.html'}")

@@ -4,9 +4,10 @@ import inspect
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from platoon_bench.cli.options import Json, TraceOptions
+from platoon_bench.cli.options import Json, Overwrite, TraceOptions
+from platoon_bench.outputs import check_new
 from platoon_bench.terminal import print_json, print_table
 from platoon_env.envs import ENVS
 from platoon_env.errors import PlatoonError
@@ -14,9 +15,14 @@ from platoon_env.leaders import PROFILES
 from platoon_env.presets import PRESETS
 from platoon_env.registry import ADVERSARIES, DEFENSES, Registry
 from platoon_env.scenario_loader import make_scenario
+from platoon_env.storage import write_json
 
 
-def list_names(json: Json = False) -> None:
+def list_names(
+    out: Annotated[Path | None, Option(metavar="FILE", help="Also write the list there, as JSON.")] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
     """List the envs, scenarios, leaders, defences and attacks."""
     listing = {
         "envs": {name: summary for name, (_, summary) in ENVS.items()},
@@ -25,6 +31,9 @@ def list_names(json: Json = False) -> None:
         "defenses": {name: _describe(DEFENSES, name) for name in DEFENSES.names()},
         "attacks": {name: _describe(ADVERSARIES, name) for name in ADVERSARIES.names()},
     }
+    if out:
+        check_new(out, overwrite)
+        write_json(out, listing)
     if json:
         print_json(listing)
         return

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -12,11 +13,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from platoon_bench.terminal import say
+from platoon_bench.terminal import only_json_on_stdout, say
 from platoon_bench.workers import default_jobs
 from platoon_env.attack import Attack
-from platoon_env.errors import PlatoonError
-from platoon_env.leaders import PROFILES
+from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import checked_count
 from platoon_env.scenario import Scenario
 from platoon_env.scenario_loader import make_scenario
@@ -70,7 +70,8 @@ class WorldOptions(TraceOptions):
     def make(self) -> Scenario:
         """The scenario. What was read from a trace goes to standard error."""
         changes = typed_pairs("--set", self.set)
-        if self.leader is None or self.leader in PROFILES:
+        check_keys("scenario key", changes, Scenario.model_fields)
+        if self.leader is None or not (Path(self.leader).suffix or Path(self.leader).exists()):
             if self.given():
                 raise PlatoonError(f"{_flag(next(iter(self.given())))} is for a trace; give one with --leader FILE")
             changes |= {"leader": self.leader} if self.leader else {}
@@ -160,7 +161,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command, assigned=("__doc__", "__name__"))
     def flattened(**given: Any) -> None:
         built = {name: group(**{key: given.pop(key) for key in fields[name]}) for name, group in groups.items()}
-        command(**given, **built)
+        with only_json_on_stdout() if given.get("json") else contextlib.nullcontext():
+            command(**given, **built)
 
     flattened.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]
     flattened.__annotations__ = {each.name: each.annotation for each in flat}

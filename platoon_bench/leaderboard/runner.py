@@ -1,5 +1,6 @@
 """Runs the cells of a plan that are not on disk yet."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
@@ -48,6 +49,7 @@ def run_cells(plan: Plan, out: Path, jobs: int, scheduler: str | None, progress:
         for place, finished in run_jobs(missing, jobs, scheduler) if missing else ():
             if isinstance(finished, Exception):
                 harvest.failures[place] = " ".join(f"{type(finished).__name__}: {finished}".split())
+                warnings.warn(f"failed: {', '.join(filter(None, place))}: {harvest.failures[place]}", stacklevel=1)
             else:
                 store.save(cells[place], finished)
                 harvest.results[place] = finished.result

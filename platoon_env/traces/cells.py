@@ -16,7 +16,7 @@ MISSING = frozenset({"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "<
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
 DATE = re.compile(_DATE)
 CLOCK = re.compile(
-    rf"(?:(?P<date>{_DATE})(?:T|,?\s+))?"
+    rf"(?:(?P<date>{_DATE}|\d+ days?)(?:T|,?\s+))?"
     r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?(?:[.,](?P<fraction>\d+))?"
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.IGNORECASE,

@@ -33,7 +33,7 @@ _TIME_SPELLINGS = {
 }
 _SPEED_WORDS = r"\w*(speed|velocity|geschwindigkeit)|^v|vel|spd|vss|vitesse|velocidade?|velocita|snelheid|скорость|速度"
 _NOT_SPEED_WORDS = (
-    r"(engine|motor|wind)(speed)?|rpm|fan|limit|accel\w*|accuracy|error|vertical|lateral|angular|"
+    r"(engine|motor|wind)(speed)?|rpm|fan|limit|set(point)?|accel\w*|accuracy|error|vertical|lateral|angular|"
     r"distance|position|altitude|elevation|grade|temp(erature)?|throttle"
 )
 _TIME_WORDS = r"(date)?time(stamp|step)?s?|^t|ts|elapsed|epoch|clock|utc|\w*zeit|temps|tiempo|tempo|tijd|время|时间"
@@ -92,6 +92,11 @@ def names_time(label: str) -> bool:
 def names_run(label: str) -> bool:
     """Whether `label` suggests a column that tells vehicles or runs apart."""
     return _says(label, _RUN_WORDS) and not names_speed(label) and not names_time(label)
+
+
+def names_vehicle(label: str) -> bool:
+    """Whether `label` is nothing but a vehicle's or a run's name or number, unlike "Vehicle heading"."""
+    return bool(re.fullmatch(rf"({_RUN_WORDS})( ?(id|no|nr|number|name))?", words(label)))
 
 
 def _says(label: str, pattern: str) -> bool:

@@ -1,6 +1,7 @@
 """From a file to a Trace."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -47,6 +48,12 @@ def read_trace(
     Raises:
         PlatoonError: One line with the file, the cause and the option that settles it.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise PlatoonError(f"a trace is read from a file's path, not from {path!r:.60}")
+    if not isinstance(where, Mapping | None):
+        raise PlatoonError(f'{path}: where must map names to values, as in where = {{trip = "3"}}, not {where!r}')
+    if not isinstance(encoding, str | None):
+        raise PlatoonError(f"{path}: encoding must be a name such as 'cp1252', not {encoding!r}")
     notes: list[str] = []
     with _naming_the_file(path), _open_table(Path(path), sheet, encoding, notes) as table:
         if max_hole is not None:
@@ -55,6 +62,7 @@ def read_trace(
         unit = unit_of_speed(table, selection.speed, unit)
         time_unit = unit_of_time(table, selection.time, time_unit)
         samples = repaired(_samples(selection, unit, time_unit, notes), max_hole, selection.run_filter, notes)
+        selection.check_one_vehicle()
         return Trace(samples.time, samples.speed, unit, str(path), tuple(notes))
 
 

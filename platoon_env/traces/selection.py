@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from platoon_env.arrays import Ints
 from platoon_env.errors import PlatoonError
 from platoon_env.traces.cells import Column, Row, is_missing, is_value, listed, quoted, unit_suffix
 from platoon_env.traces.columns import date_column
-from platoon_env.traces.labels import names_run
+from platoon_env.traces.labels import names_run, names_vehicle
 from platoon_env.traces.table import Table
 
 
@@ -48,6 +49,21 @@ class Selection:
                 if first != second:
                     return f"--where {quoted(f'{self.table.names[index]}={first}')}"
         return None
+
+    def check_one_vehicle(self) -> None:
+        """Refuse rows that take turns between vehicles, which their times alone do not show."""
+        rows = list(islice(self._matching_rows(), len(self.table.head)))
+        for index, label in enumerate(self.table.labels):
+            if names_vehicle(label) and index not in (self.time, self.speed):
+                turns = [
+                    cell for cell, _ in groupby(row.cell(index) for row in rows if not is_missing(row.cell(index)))
+                ]
+                names = set(turns)
+                if len(turns) > max(2 * len(names), len(rows) / 2):
+                    option = quoted(f"{self.table.names[index]}={turns[0]}")
+                    raise PlatoonError(
+                        f"the rows take turns between {len(names)} vehicles; keep one with --where {option}"
+                    )
 
     def _column(self, index: int, cells: list[str], lines: Ints) -> Column:
         suffix = unit_suffix(self.table.sample(index))

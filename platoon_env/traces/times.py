@@ -10,7 +10,7 @@ from platoon_env.errors import PlatoonError
 from platoon_env.traces.cells import CLOCK, Column, decimal_mark, listed, numbers, quoted
 from platoon_env.traces.labels import TIME_UNITS
 
-DAY = TIME_UNITS["d"]
+HOUR, DAY = TIME_UNITS["h"], TIME_UNITS["d"]
 EPOCH_RANGE = (3e8, 4e9)  # s since 1970: the years 1979 to 2096
 SHORTEST_STEP, LONGEST_STEP = 0.0005, 10.0  # times with usual steps outside these are seldom in seconds
 # A table this short may list only the corners of a profile, far apart.
@@ -23,6 +23,12 @@ def elapsed_seconds(column: Column, unit: str | None, speed_mark: str | None, no
         seconds = _from_clocks(column, unit, notes)
     else:
         values = numbers(column, _thousands_mark(column.cells, speed_mark))
+        if unit is None and _is_packed_clock(values):
+            notes.append("Took the times for a clock written as HHMMSS; --time-unit s changes that.")
+            values, unit = (
+                _unwrapped(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100, DAY, notes),
+                "s",
+            )
         with np.errstate(over="ignore", invalid="ignore"):
             seconds = (values - values[0]) * TIME_UNITS[unit or _unstated_unit(column, values, notes)]
     # Microseconds are as fine as an epoch in float64 can tell; the clip keeps the rounding finite.
@@ -37,6 +43,14 @@ def _thousands_mark(cells: list[str], speed_mark: str | None) -> str:
     if any(cell.count(",") > 1 or cell.count(".") > 1 or (cell.isdecimal() and len(cell) == 3) for cell in cells):
         return ".,"
     return {".": ",", ",": ".", None: ""}[speed_mark]
+
+
+def _is_packed_clock(values: Floats) -> bool:
+    """Whether the times are a GPS receiver's: they pass from …59 to …00, and never show a 60th second or minute."""
+    if not (np.abs(values - 120_000) <= 120_000).all() or (values % 100 >= 60).any() or (values % 10_000 >= 6000).any():
+        return False
+    new_minute = np.diff(values // 100) != 0
+    return bool(new_minute.any() and (np.diff(values % 100)[new_minute] <= -55).all())
 
 
 def _unstated_unit(column: Column, values: Floats, notes: list[str]) -> str:
@@ -67,7 +81,8 @@ def _from_clocks(column: Column, unit: str | None, notes: list[str]) -> Floats:
             raise column.fault(index, "could be min:s or h:min; give --time-unit min or --time-unit h")
         seconds[index], day_codes[index] = value, dates.setdefault(clock["date"], len(dates))
     if None in dates:
-        seconds = _across_midnight(seconds, notes)
+        counts_hours = seconds.max() >= HOUR or column.cells[0].count(":") > 1 or unit == "h"
+        seconds = _unwrapped(seconds, DAY if counts_hours else HOUR, notes)
     elif len(dates) > 1:
         seconds += DAY * _day_numbers(column, list(map(str, dates)), notes)[day_codes]
     return seconds - float(seconds[0])
@@ -84,15 +99,19 @@ def _clock_seconds(clock: re.Match[str], unit: str | None) -> float | None:
     return 60 * minutes + int(clock["third"] or 0) + fraction
 
 
-def _across_midnight(seconds: Floats, notes: list[str]) -> Floats:
-    midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
-    if midnights[-1]:
-        notes.append("The clock passes midnight.")
-    return seconds + DAY * midnights.astype(np.float64)
+def _unwrapped(seconds: Floats, period: float, notes: list[str]) -> Floats:
+    """Undo a clock's restart at midnight or, if it shows only minutes and seconds, right at the full hour."""
+    least_fall = DAY / 2 if period == DAY else HOUR - LONGEST_STEP
+    restarts = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -least_fall)
+    if restarts[-1]:
+        notes.append(f"The clock passes {'midnight' if period == DAY else 'the full hour'}.")
+    return seconds + period * restarts.astype(np.float64)
 
 
 def _day_numbers(column: Column, dates: list[str], notes: list[str]) -> Floats:
     """The days since the first date. 01/02 is read in the order that puts the dates closest together."""
+    if all(date.endswith(("day", "days")) for date in dates):  # a duration, as pandas and Python write it
+        return np.array([date.split()[0] for date in dates], np.float64)
     orders = [False] if re.match(r"\d{4}", dates[0]) else [False, True]
     readings = [days for day_first in orders if np.isfinite(days := _parse_dates(dates, day_first)).all()]
     if not readings:

@@ -53,7 +53,7 @@ def test_an_interrupted_run_resumes_and_a_finished_one_is_kept(tmp_path, algo):
     with pytest.raises(KeyboardInterrupt):
         train()
     assert load_attacker(tmp_path).sensors == ("y1",)
-    with pytest.raises(PlatoonError, match="unfinished run with another budget"):
+    with pytest.raises(PlatoonError, match="unfinished run that differs in budget"):
         train(budget=3)
     train(overwrite=algo == "sac")
     assert seen == [0, 1024, 2048, 2048, 3072]

@@ -55,6 +55,11 @@ def test_a_fault_in_a_users_defence_gets_one_line_that_points_to_it(platoon):
     assert "faulty.py, line 4, in predict: IndexError" in platoon.refusal("run", "--defense", "faulty:Faulty")
 
 
+def test_a_users_prints_stay_out_of_the_json(platoon):
+    Path("chatty.py").write_text("from baselines.simple import Average\nprint('debug')")
+    assert platoon.json("run", "--defense", "chatty:Average")["summary"]["episodes"] == 1
+
+
 def test_ctrl_c_leaves_a_checkpoint_that_train_resumes_from(platoon):
     arguments = ["train", "--sensors", "y1", "--set", "duration=20", "--steps", "131072", "--out", "a"]
     process = subprocess.Popen([sys.executable, "-m", "platoon_bench", *arguments], stderr=subprocess.PIPE, text=True)
@@ -73,7 +78,8 @@ def test_list_describes_every_name(platoon):
     listing = platoon.json("list")
     assert {"oco", "average"} <= set(listing["defenses"])
     assert all(text and "cannot load" not in text for entries in listing.values() for text in entries.values())
-    assert "paper-steady" in platoon("list").out
+    assert "paper-steady" in platoon("list", "--out", "names.json").out
+    assert json.loads(Path("names.json").read_text()) == listing
 
 
 @pytest.mark.parametrize(
@@ -99,6 +105,8 @@ def test_list_describes_every_name(platoon):
         ("run --set kd=0 --set kp=50", "unstable"),
         ("run --set vehicles", "NAME=VALUE"),
         ("run --leader absent.csv", "absent.csv"),
+        ("run --leader hihgway", "'highway'"),
+        ("run --set comfort_from=500", "comfort_from"),
         ("run --unit mph", "--leader"),
         ("run --plot a.xyz", ".png"),
         ("train --algo dqn", "dqn"),

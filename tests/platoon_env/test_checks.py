@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines.simple import Average, DeadReckoning
-from platoon_env import PlatoonError, check_defense, run_episodes
+from platoon_env import Detector, PlatoonError, check_defense, run_episodes
 
 
 def changing(change):
@@ -44,6 +44,27 @@ class ResetsEveryone(DeadReckoning):
 def test_each_fault_is_named(defense, fault):
     with pytest.raises(PlatoonError, match=fault):
         check_defense(defense)
+
+
+def detector(**methods):
+    return type("Mine", (Detector,), {"suspect": lambda self, evidence: np.zeros((self.n, 9))} | methods)
+
+
+@pytest.mark.parametrize(
+    ("defense", "fault"),
+    [
+        (detector(__init__=lambda self, model, n: None), r"must call super\(\).__init__"),
+        (type("Typo", (Detector,), {"supsect": len}), "no method suspect"),
+        (detector(suspect=lambda self: 0), r"suspect cannot be called with \(evidence\)"),
+        (detector(suspect=lambda self, evidence: "y1"), "str, not numbers"),
+        (detector(suspect=lambda self, evidence: evidence.readings), r"outside \[0, 1\]"),
+        (detector(predict=lambda self: None), r"predict of .* cannot be called with \(commands\)"),
+        (None, "unknown defense None"),
+    ],
+)
+def test_a_run_names_the_usual_slips_without_a_check(defense, fault):
+    with pytest.raises(PlatoonError, match=fault):
+        run_episodes(defense=defense)
 
 
 def test_the_simulator_refuses_a_misshapen_verdict():
