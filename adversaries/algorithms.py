@@ -13,9 +13,10 @@ from stable_baselines3.common.vec_env import VecEnv
 from platoon_env.checkpoints import Part
 
 
-def make_learner(algo: str, env: VecEnv, seed: int) -> BaseAlgorithm:
+def make_learner(algo: str, env: VecEnv, seed: int, discount: float = 0.99) -> BaseAlgorithm:
     """An untrained "ppo", "sac" or "td3" model."""
     common: dict[str, Any] = {"policy": "MlpPolicy", "env": env, "learning_rate": 1e-3, "seed": seed, "device": "cpu"}
+    common["gamma"] = discount
     off_policy: dict[str, Any] = {
         "buffer_size": 300_000,
         "learning_starts": 8 * env.num_envs,

@@ -5,7 +5,7 @@ from typing import Literal
 
 from platoon_env.envs.objectives import ObjectiveName
 from platoon_env.errors import unknown
-from platoon_env.limits import checked_count
+from platoon_env.limits import checked_count, checked_number
 from platoon_env.protocols import DEFAULT_BUDGET, Knowledge
 from platoon_env.seeds import MAX_STREAM
 from platoon_env.steering import SteeringName
@@ -21,6 +21,7 @@ class Recipe:
     algo: Literal["ppo", "sac", "td3"] = "ppo"
     steps: int = 500_000  # of the env
     seed: int = 0
+    discount: float = 0.99  # per step; nearer 1, the attacker is slower and surer
     envs: int = 128
     round_steps: int = 65_536  # between checkpoints
     validation_episodes: int = 512  # after each round, to pick the best policy
@@ -40,4 +41,5 @@ class Recipe:
         checked_count("steps", self.steps, 1, 10**12)
         checked_count("patience", 1 if self.patience is None else self.patience, 1, 10**6)
         checked_count("round_steps", self.round_steps, 1, 10**12)
+        checked_number("discount", self.discount, 0, 1)
         checked_count("seed", self.seed, 0, MAX_STREAM)

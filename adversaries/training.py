@@ -49,7 +49,7 @@ def train_attacker(
     validation = split_seeds("validation", recipe.validation_episodes, recipe.seed)
 
     with one_thread():
-        learner = make_learner(recipe.algo, env, recipe.seed)
+        learner = make_learner(recipe.algo, env, recipe.seed, recipe.discount)
         best_policy = copy.deepcopy(learner.policy)
         parts = learner_parts(learner) | {"best": best_policy}
         state = {"steps": 0, "best_harm": -1.0, "stale_rounds": 0} | checkpoint.restore(parts)

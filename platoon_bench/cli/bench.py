@@ -21,7 +21,7 @@ def bench(
     defense: OwnDefenses = None,
     only: Annotated[str | None, Option(help="The built-in defences to keep, such as oco,guarded; or none.")] = None,
     threats: Annotated[str | None, Option(help="Some of gap,gap+speed,two-gaps,y3-y5.")] = None,
-    attackers: Annotated[str | None, Option(help="Some of scripts,search,ppo,sac,td3,ppo-raw.")] = None,
+    attackers: Annotated[str | None, Option(help="Some of scripts,search,ppo,sac,td3,ppo-raw,pretrained.")] = None,
     episodes: Annotated[int | None, Option(help="Held-out seeds. [default: 100; 20 with --quick]")] = None,
     budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,
     seed: Annotated[int, Option(help="Fixes training and search.")] = 0,

@@ -26,6 +26,7 @@ def train(
     steps: Annotated[int, Option(help="Env steps to train for.")] = Recipe.steps,
     algo: Annotated[str, Option(help="ppo, sac or td3.")] = "ppo",
     seed: Annotated[int, Option(help="Fixes the network's start and the training episodes.")] = 0,
+    discount: Annotated[float, Option(help="Nearer 1, the attacker is slower and surer.")] = Recipe.discount,
     steering: Annotated[str, Option(help="What the agent controls: a phantom, or raw injections.")] = "phantom",
     knowledge: Annotated[str, Option(help="What the agent sees: sensors or full.")] = "sensors",
     objective: Annotated[str, Option(help="collision, discomfort or sickness.")] = "collision",
@@ -37,7 +38,8 @@ def train(
 ) -> None:
     """Train an attacker, and score it on held-out seeds. An interrupted run resumes."""
     names: dict[str, Any] = {"algo": algo.lower(), "steering": steering, "knowledge": knowledge, "objective": objective}
-    recipe = Recipe(steps=steps, seed=seed, budget=budget, suspicion_penalty=suspicion_penalty, push=push, **names)
+    names |= {"steps": steps, "seed": seed, "discount": discount}
+    recipe = Recipe(budget=budget, suspicion_penalty=suspicion_penalty, push=push, **names)
     held_out = split_seeds("test", episodes)
     check_folder(out)
     scenario = world.make()

@@ -89,6 +89,10 @@ class AttackCell:
         defense, sensors, trained = self.defense.factory(), THREATS[self.threat], None
         if self.attacker == "scripts":
             attacks = {name: Attack(name) for name in SCRIPTS}
+        elif self.attacker == "pretrained":
+            if len(sensors) > 1:
+                return Finished({}, versions())  # it steers one sensor
+            attacks = {"oco-breaker": Attack("oco-breaker")}
         elif self.attacker == "search":
             found = search_attacks(self.scenario, defense, sensors, budget=self.budget, seed=self.seed, **self.effort)
             attacks = {f"{attack.adversary}+cma": attack for attack in found}

@@ -34,11 +34,13 @@ FULL: dict[str, dict[str, Any]] = {
     "sac": {"steps": 131_072, "validation_episodes": 16},
     "td3": {"steps": 131_072, "validation_episodes": 16},
     "ppo-raw": {"steps": 131_072, "validation_episodes": 16},
+    "pretrained": {},
 }
 QUICK: dict[str, dict[str, Any]] = {
     "scripts": {},
     "search": {"generations": 2, "population": 4, "episodes": 1},
     "ppo": {"steps": 32_768, "validation_episodes": 8},
+    "pretrained": {},
 }
 
 

@@ -25,7 +25,9 @@ def score(plan: Plan, harvest: Harvest) -> Record:
         labels = {"scenario": world, "defense": defense, "threat": threat}
         places = [Place(world, defense, threat, attacker) for attacker in plan.attackers]
         attacks = {
-            name: attack | {"adversary": attack["script"] or str(harvest.attackers[place])}
+            name: attack
+            | {"adversary": attack["script"] or str(harvest.attackers[place])}
+            | {"trained": place.attacker not in ("scripts", "search")}
             for place in places
             for name, attack in harvest.results.get(place, {}).items()
         }
@@ -43,7 +45,7 @@ def score(plan: Plan, harvest: Harvest) -> Record:
 def _single(attack: Record) -> Record:
     summary = summarise(attack["episodes"])
     return {
-        "trained": attack["script"] is None,
+        "trained": attack["trained"],
         "crash_rate": summary["crash_rate"],
         "time_to_crash": summary["first_collision"],
         "max_spacing_error": summary["max_platoon_error"],

@@ -73,7 +73,7 @@ def test_a_killed_run_in_two_processes_resumes_to_the_serial_scores(serial, plat
     damaged = next(Path("b").glob("cells/*.json"))
     damaged.write_bytes(damaged.read_bytes()[:100])
     resumed = platoon.json(*command[3:])
-    assert 2 <= resumed["reused_cells"] < 8
+    assert 2 <= resumed["reused_cells"] < 10
     assert scores(resumed) == scores(serial[0])
 
 
