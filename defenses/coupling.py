@@ -61,7 +61,7 @@ class CouplingObserver:
         lanes = checked_lanes("readings", readings, self._sensors)
         estimate, used, suspicion = np.empty(self._states), np.empty(self._sensors, np.bool_), np.empty(self._sensors)
         coupling_kernel.updater(self._size)(self._design, self._bank, self._commands, lanes, estimate, used, suspicion)
-        return Verdict(estimate.T, used.T, suspicion.T)
+        return tuple.__new__(Verdict, (estimate.T, used.T, suspicion.T))  # Verdict(…), less a Python frame
 
     def predict(self, commands: Floats) -> None:
         """Keep the commands: the next `update` adds B·u, which saves a pass over the observers."""

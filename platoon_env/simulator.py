@@ -29,6 +29,7 @@ class Simulator:
         scenario = threat.scenario
         followers = check_batch(scenario, n)
         check_stable(scenario)
+        _keep_freed_memory(followers)
         self.threat, self.scenario, self.n = threat, scenario, int(n)
         self.defense_name = name_of(defense)
         self.defense: Defense = DEFENSES.make(defense, threat.model, followers)
@@ -152,3 +153,11 @@ def check_batch(scenario: Scenario, n: int) -> int:
     """The number of followers in n platoons, if it is within the limits."""
     followers = checked_count("the number of envs or seeds", n, 1, MAX_ENVS) * (scenario.vehicles - 1)
     return checked_count("envs × followers", followers, 1, MAX_FOLLOWERS)
+
+
+def _keep_freed_memory(followers: int) -> None:
+    """Each tick makes new arrays, which glibc would hand back to the system and fault in again, at thrice the cost.
+
+    It keeps twice the largest block that it has seen freed, up to 32 MB. So free one, untouched, of a tick's size.
+    """
+    np.empty(min(2_000 * followers, 30_000_000), np.uint8)

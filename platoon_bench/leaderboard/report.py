@@ -93,7 +93,7 @@ def _worst(plan: Plan, rows: list[Record]) -> Record:
 
 
 def _heat_map(results: Record, world: str, defenses: list[str]) -> Figure:
-    """Crash rates, by defence and attack. A script's column shows the better of its default and its searched form."""
+    """Crash rates, by defence and attack. A script's column has the better of its two forms; a blank was not run."""
     threats = results["settings"]["threats"]
     attacks = [each for each in results["attacks"] if each["scenario"] == world]
     families = list(dict.fromkeys(each["attack"].removesuffix("+cma") for each in attacks))
@@ -108,7 +108,7 @@ def _heat_map(results: Record, world: str, defenses: list[str]) -> Figure:
     for index, (axis, grid, (threat, sensors)) in enumerate(zip(axes, rates, threats.items(), strict=False)):
         axis.imshow(grid, "Oranges", vmin=0, vmax=100, aspect="auto")
         for (y, x), rate in np.ndenumerate(grid):
-            text = "?" if np.isnan(rate) else f"{rate:.0f}" if rate else "·"
+            text = "" if np.isnan(rate) else f"{rate:.0f}" if rate else "·"
             axis.text(x, y, text, ha="center", va="center", size=7, color="white" if rate > 55 else plots.BLACK)
         axis.set_title(f"{threat} ({', '.join(sensors)})", size=10)
         axis.set_xticks(range(len(families)), families, rotation=60, ha="right", rotation_mode="anchor", size=8)

@@ -17,4 +17,5 @@ def register_envs() -> None:
                 env_id,
                 entry_point=f"platoon_env.envs.single:{name}Env",
                 vector_entry_point=f"platoon_env.envs.vector:{name}VectorEnv",
+                disable_env_checker=True,  # the envs check each action themselves, and the wrapper slows every step
             )

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.jit import hot_kernel
@@ -13,6 +12,7 @@ from platoon_env.world import Fleet
 
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
 _SUSPICION, _FIGURES = _INJECTION + 9, _INJECTION + 18
+_INJECTIONS, _SUSPICIONS = slice(_INJECTION, _SUSPICION), slice(_SUSPICION, _FIGURES)
 _TERMINATED, _TRUNCATED, _COLLISION = range(3)
 Info = dict[str, Any]
 
@@ -35,18 +35,14 @@ class Outcome:
         figures, (terminated, truncated, collision) = self.figures[:, row], self.flags[:, row].tolist()
         return figures.item(_REWARD), terminated, truncated, self._info(figures, collision)
 
-    def take(self, other: "Outcome", rows: NDArray[np.intp]) -> None:
-        """Replace `rows` with those of `other`."""
-        self.figures[:, rows], self.flags[:, rows] = other.figures[:, rows], other.flags[:, rows]
-
     def _info(self, figures: Floats, collision: Bools | bool) -> Info:
         return {
             "gap": figures[_GAP],
             "speed": figures[_SPEED],
             "acceleration": figures[_ACCELERATION],
             "spacing_error": figures[_ERROR],
-            "injection": figures[_INJECTION:_SUSPICION].T,
-            "suspicion": figures[_SUSPICION:].T,
+            "injection": figures[_INJECTIONS].T,
+            "suspicion": figures[_SUSPICIONS].T,
             "collision": collision,
             self.parts[0]: figures[_FIRST_PART],
             self.parts[1]: figures[_SECOND_PART],
@@ -62,17 +58,28 @@ class Reporter:
         reported: Ints = np.zeros(simulator.n, np.int64)  # collisions
         self._rules = simulator.scenario.target - 2, simulator.scenario.stop_on_collision, float(prize), reported
 
-    def after_step(self, first_part: Floats, second_part: Floats) -> Outcome:
-        """The outcome of the step just played."""
+    def after_step(
+        self,
+        first_part: Floats,
+        second_part: Floats,
+        outcome: Outcome | None = None,
+        rows: tuple[int, int] | None = None,
+    ) -> Outcome:
+        """The outcome of the step just played; or `outcome`, rewritten in the range `rows`."""
         simulator = self._simulator
-        outcome = Outcome(simulator.n, self._parts)
+        outcome = outcome or Outcome(simulator.n, self._parts)
         sources = first_part, second_part, simulator.injected, as_lanes(simulator.last_verdict.suspicion)
-        _report(simulator.fleet, self._rules, sources, outcome.figures, outcome.flags)
+        _report(simulator.fleet, self._rules, sources, rows or (0, simulator.n), outcome.figures, outcome.flags)
         return outcome
 
     def after_reset(self) -> Outcome:
         """An outcome with no reward."""
         return self.after_step(self._nothing, self._nothing)
+
+    def reopen(self, outcome: Outcome, rows: list[int]) -> None:
+        """Rewrite `outcome` in the rows that have been reset since."""
+        for row in rows:
+            self.after_step(self._nothing, self._nothing, outcome, (row, row + 1))
 
 
 @hot_kernel
@@ -80,11 +87,12 @@ def _report(
     fleet: Fleet,
     rules: tuple[int, bool, float, Ints],
     sources: tuple[Floats, Floats, Floats, Floats],
+    span: tuple[int, int],
     figures: Floats,
     flags: Bools,
 ) -> None:
     (target, stop_on_collision, prize, reported), (first_part, second_part, injection, suspicion) = rules, sources
-    rows, first_lane = range(len(reported)), target * len(reported)
+    rows, first_lane = range(np.uint64(span[0]), np.uint64(span[1])), target * len(reported)
     for p in rows:
         flags[_COLLISION, p] = fleet.collisions[p] > reported[p]
         flags[_TERMINATED, p] = stop_on_collision & (fleet.collisions[p] > 0)

@@ -52,7 +52,8 @@ class PlatoonEnv(gymnasium.Env[Singles, Singles]):
         outcome = self.game.step(action, self._action_shape)
         if self.render_mode:
             self._display.refresh(self.game.simulator)
-        return self.game.observe()[0], *outcome.of_env(0)
+        reward, terminated, truncated, info = outcome.of_env(0)
+        return self.game.observe()[0], reward, terminated, truncated, info
 
     def render(self) -> Any:
         return self._display.frame(self.game.simulator, 0)

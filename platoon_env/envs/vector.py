@@ -63,7 +63,7 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
         outcome = self.game.step(actions, self._action_shape)
         if len(rows := ended.nonzero()[0]):
             self.game.reset(ended)
-            outcome.take(self.game.reporter.after_reset(), rows)
+            self.game.reporter.reopen(outcome, rows.tolist())
         self._display.refresh(self.game.simulator)
         reward, terminated, truncated, info = outcome.of_batch()
         return self.game.observe(), reward, terminated, truncated, _with_masks(info, True)
