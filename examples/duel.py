@@ -3,6 +3,7 @@
 They learn in the batched envs, which are much faster than a single duel and show each agent the same things.
 """
 
+import torch
 from stable_baselines3 import PPO
 
 from adversaries import Recipe, train_attacker
@@ -45,4 +46,5 @@ def main(turns: int = 3, steps: int = 200_000, duels: int = 10) -> None:
 
 
 if __name__ == "__main__":
+    torch.set_num_threads(1)  # faster, for networks this small
     main()
