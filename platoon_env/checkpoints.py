@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from platoon_env.errors import PlatoonError
-from platoon_env.storage import Tensors, load_model, reading, remove_model, save_model
+from platoon_env.storage import Tensors, checkpoint_name, is_finished, load_model, reading, remove_model, save_model
 
 Part = torch.nn.Module | torch.optim.Optimizer
 
@@ -22,7 +22,7 @@ class Checkpoint:
     """
 
     def __init__(self, folder: Path | None, name: str, settings: Mapping[str, Any], overwrite: bool) -> None:
-        self._folder, self._name = folder, f"{name}-checkpoint"
+        self._folder, self._name = folder, checkpoint_name(name)
         self._settings = json.loads(json.dumps(settings))
         self._stored: tuple[dict[str, Any], Tensors] | None = None
         if folder is None:
@@ -33,7 +33,7 @@ class Checkpoint:
                 stored = load_model(folder, self._name)
                 self._check_settings(stored[0].get("settings", {}))
                 self._stored = stored
-            elif (folder / f"{name}.json").exists():
+            elif is_finished(folder, name):
                 raise PlatoonError(f"{folder} holds a finished {name}; pass --overwrite, or choose another --out")
         except PlatoonError:
             if not overwrite:

@@ -71,7 +71,7 @@ def load_model(folder: Path, name: str) -> tuple[dict[str, Any], Tensors]:
     """The settings and tensors that `save_model` stored."""
     manifest = folder / f"{name}.json"
     if folder.is_dir() and not manifest.exists():
-        unfinished = (folder / f"{name}-checkpoint.json").exists()
+        unfinished = (folder / f"{checkpoint_name(name)}.json").exists()
         cause = "its training is unfinished; repeat the command to resume" if unfinished else f"it holds no {name}"
         raise PlatoonError(f"{folder} has no {manifest.name}: {cause}")
     with reading(manifest):
@@ -84,6 +84,16 @@ def load_model(folder: Path, name: str) -> tuple[dict[str, Any], Tensors]:
         if hashlib.sha256(content).hexdigest() != digest:
             raise PlatoonError(f"the file is damaged: its hash is not the one in {manifest.name}")
         return settings, safetensors.load(content)
+
+
+def checkpoint_name(name: str) -> str:
+    """The name under which the model's unfinished state is stored beside it."""
+    return f"{name}-checkpoint"
+
+
+def is_finished(folder: Path, name: str) -> bool:
+    """Whether the model is there, and its checkpoint is gone."""
+    return (folder / f"{name}.json").exists() and not (folder / f"{checkpoint_name(name)}.json").exists()
 
 
 def remove_model(folder: Path, name: str) -> None:

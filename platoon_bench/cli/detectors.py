@@ -15,6 +15,7 @@ from platoon_env.errors import check_keys
 from platoon_env.learned_detector import FITTED_KINDS, NAME
 from platoon_env.metrics.detection import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import DEFENSES, RECONSTRUCTIONS, label_of
+from platoon_env.storage import is_finished
 
 _COLUMNS = {
     "f1": "F1",
@@ -78,7 +79,7 @@ def fit(
     check_folder(out)
     worlds = [world.make()] if world.flags() else None
     size = EPISODES if episodes is None else episodes, ROUNDS if rounds is None else rounds
-    finished = [kind for kind in kinds if _is_finished(out / kind) and not overwrite]
+    finished = [kind for kind in kinds if is_finished(out / kind, NAME) and not overwrite]
     scores = {}
     # With all finished, the first fit refuses to overwrite; with some, this is a run to resume.
     for kind in [kind for kind in kinds if kind not in finished] or kinds:
@@ -89,10 +90,6 @@ def fit(
     else:
         print_table(["on test seeds", "F1", "loss"], [[kind, s["f1"], s["loss"]] for kind, s in scores.items()])
         say(f"use one with: platoon run --defense {out / kinds[0]}")
-
-
-def _is_finished(folder: Path) -> bool:
-    return (folder / f"{NAME}.json").exists() and not (folder / f"{NAME}-checkpoint.json").exists()
 
 
 def dataset(

@@ -33,8 +33,8 @@ class Finished(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CleanCell:
-    """A defence with nobody attacking it: its driving, its matched alarm threshold, and its cost."""
+class _Arena:
+    """What every cell has: a defence in a scenario, and the number of held-out seeds."""
 
     scenario: Scenario
     defense: PortableDefense
@@ -43,6 +43,11 @@ class CleanCell:
     def settings(self) -> dict[str, Any]:
         """All that the result depends on."""
         return vars(self) | {"scenario": self.scenario.describe(), "defense": self.defense.describe()}
+
+
+@dataclass(frozen=True)
+class CleanCell(_Arena):
+    """A defence with nobody attacking it: its driving, its matched alarm threshold, and its cost."""
 
     def __call__(self) -> Finished:
         defense = self.defense.factory()
@@ -68,22 +73,15 @@ class CleanCell:
 
 
 @dataclass(frozen=True)
-class AttackCell:
+class AttackCell(_Arena):
     """One kind of attacker against one defence under one threat: prepared anew, then played on the held-out seeds."""
 
-    scenario: Scenario
-    defense: PortableDefense
-    episodes: int
     threat: str
     budget: float
     attacker: str
     effort: dict[str, Any]
     seed: int
     threshold: float  # the matched one
-
-    def settings(self) -> dict[str, Any]:
-        """All that the result depends on."""
-        return vars(self) | {"scenario": self.scenario.describe(), "defense": self.defense.describe()}
 
     def __call__(self) -> Finished:
         defense, sensors, trained = self.defense.factory(), THREATS[self.threat], None

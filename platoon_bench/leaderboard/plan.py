@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from platoon_env.errors import check_keys
-from platoon_env.limits import checked_count, checked_number
+from platoon_env.limits import MAX_INJECTION, checked_count, checked_number
 from platoon_env.protocols import DEFAULT_BUDGET
 from platoon_env.registry import DEFENSES
 from platoon_env.scenario import Scenario
@@ -61,7 +61,7 @@ class Plan:
         check_keys("attacker", self.attackers, FULL)
         checked_count("episodes", self.episodes, 1, 10_000)
         checked_count("seed", self.seed, 0, MAX_STREAM)
-        checked_number("budget", self.budget, 0, 1e9)
+        checked_number("budget", self.budget, 0, MAX_INJECTION)
 
     def describe(self) -> dict[str, Any]:
         """The plan as plain data."""
