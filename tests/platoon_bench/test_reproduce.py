@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.release.pinned import assert_holds, pinned
+
 # Means of 40 seeds from a separate NumPy model of the same equations: RMS error, ride comfort, MSDV.
 INDEPENDENT = {
     ("steady", "1", 300): (0.0265, 1.1e-4, 0.0039),
@@ -18,6 +20,7 @@ INDEPENDENT = {
 
 def test_the_quick_reproduction(platoon):
     tables = platoon.json("reproduce", "--quick", "--out", "paper", "--jobs", 2)["tables"]
+    assert_holds(tables, pinned("reproduction/results")["tables"], tolerance=1e-4)
     means = {
         (name, cell["condition"][0], cell["amplitude"], cell["metric"]): cell["mean"]
         for name in ("steady", "braking")
