@@ -10,10 +10,11 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
-from platoon_env.checkpoints import Part
+from adversaries.recipe import Recipe
+from platoon_env.storage import Part
 
 
-def make_learner(algo: str, env: VecEnv, seed: int, discount: float = 0.99) -> BaseAlgorithm:
+def make_learner(algo: str, env: VecEnv, seed: int, discount: float = Recipe.discount) -> BaseAlgorithm:
     """An untrained "ppo", "sac" or "td3" model."""
     common: dict[str, Any] = {"policy": "MlpPolicy", "env": env, "learning_rate": 1e-3, "seed": seed, "device": "cpu"}
     common["gamma"] = discount

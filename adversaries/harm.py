@@ -3,7 +3,7 @@
 import numpy as np
 
 from platoon_env.arrays import Floats
-from platoon_env.envs.objectives import ObjectiveName
+from platoon_env.envs import ObjectiveName
 from platoon_env.episodes import Episodes
 from platoon_env.metrics import Metrics
 

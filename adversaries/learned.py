@@ -9,13 +9,11 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
 from platoon_env.errors import PlatoonError
-from platoon_env.lanes import as_lanes
-from platoon_env.policy import Policy
+from platoon_env.kernels import as_lanes
 from platoon_env.protocols import Knowledge, Threat, View
-from platoon_env.scenario import Scenario
-from platoon_env.sensors import sensor_names
+from platoon_env.scenarios import Scenario, sensor_names
 from platoon_env.steering import Steering, SteeringName, make_steering
-from platoon_env.storage import load_model, reading, save_model
+from platoon_env.storage import Policy, load_model, reading, save_model
 
 NAME = "attacker"
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from adversaries.script import Script
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
-from platoon_env.phantom import Phantom
+from platoon_env.kernels import forks, normals, uniforms
 from platoon_env.protocols import Threat, View
-from platoon_env.randomness import forks, normals, uniforms
-from platoon_env.scenario import Scenario
-from platoon_env.sensors import GAP_SENSORS, SENSORS, SPEED_SENSORS
+from platoon_env.scenarios import GAP_SENSORS, SENSORS, SPEED_SENSORS, Scenario
+from platoon_env.steering import Phantom
 
 _SHAPES = _NOISE, _STEP, _RAMP, _SINE, _GHOST = range(5)
 

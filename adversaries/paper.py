@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from adversaries.script import Script
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
+from platoon_env.kernels import normals
 from platoon_env.limits import MAX_INJECTION
 from platoon_env.protocols import Threat, View
-from platoon_env.randomness import normals
-from platoon_env.scenario import Scenario
+from platoon_env.scenarios import Scenario
 
 
 class PaperSchedule(Script):

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from adversaries.script import ONSET, Range, Script, least_noise
 from platoon_env.arrays import Bools, Floats, Seeds
-from platoon_env.phantom import PUSH_PER_NOISE_BOUND, Phantom
 from platoon_env.protocols import Threat, View
-from platoon_env.sensors import GAP_SENSORS, SPEED_SENSORS
+from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS
+from platoon_env.steering import PUSH_PER_NOISE_BOUND, Phantom
 
 
 class ScriptedPhantom(Script):

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from platoon_env.envs.objectives import ObjectiveName
+from platoon_env.envs import ObjectiveName
 from platoon_env.errors import unknown
+from platoon_env.kernels import MAX_STREAM
 from platoon_env.limits import checked_count, checked_number
 from platoon_env.protocols import DEFAULT_BUDGET, Knowledge
-from platoon_env.seeds import MAX_STREAM
 from platoon_env.steering import SteeringName
 
 ALGORITHMS = ("ppo", "sac", "td3")

@@ -11,15 +11,14 @@ from adversaries.script import Range
 from adversaries.team import team
 from platoon_env.arrays import Floats
 from platoon_env.attack import Attack
-from platoon_env.envs.objectives import ObjectiveName
+from platoon_env.envs import ObjectiveName
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import PlatoonError
+from platoon_env.kernels import split_seeds
 from platoon_env.limits import checked_count
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource, DefenseSource, name_of
-from platoon_env.scenario_loader import ScenarioSource, make_scenario
-from platoon_env.seeds import split_seeds
-from platoon_env.sensors import sensor_names
+from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
 
 SCRIPTS = ("white-noise", "step", "bias", "ramp", "sine", "on-off", "scaling", "freeze", "delay", "replay", "phantom")
 _FINALISTS = 4

@@ -11,12 +11,11 @@ from adversaries.harm import harm
 from adversaries.learned import NAME, Attacker
 from adversaries.recipe import ENV_IDS, Recipe
 from platoon_env.episodes import run_episodes
-from platoon_env.policy import Policy
+from platoon_env.kernels import split_seeds
 from platoon_env.protocols import DEFAULT_SENSORS
 from platoon_env.registry import DefenseSource, name_of
-from platoon_env.scenario_loader import ScenarioSource, make_scenario
-from platoon_env.seeds import split_seeds
-from platoon_env.sensors import sensor_names
+from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
+from platoon_env.storage import Policy
 
 
 def train_attacker(
@@ -34,8 +33,8 @@ def train_attacker(
     resumes. `progress` is told the steps done and the steps in all.
     """
     from adversaries.algorithms import learner_parts, make_learner
-    from platoon_env.checkpoints import Checkpoint, one_thread
-    from platoon_env.envs.sb3 import make_vec_env
+    from platoon_env.envs import make_vec_env
+    from platoon_env.storage import Checkpoint, one_thread
 
     world, names, recipe = make_scenario(scenario), sensor_names(sensors), recipe or Recipe()
     total, folder = recipe.steps, None if out is None else Path(out)

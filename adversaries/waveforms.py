@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from adversaries.script import ONSET, Range, Script, least_noise
 from platoon_env.arrays import Bools, Floats, Seeds
+from platoon_env.kernels import normals
 from platoon_env.protocols import Threat, View
-from platoon_env.randomness import normals
 
 
 class NoAttack:

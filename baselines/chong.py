@@ -5,10 +5,9 @@ from itertools import combinations, product
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.kalman import steady_gain
-from platoon_env.model import LinearModel
+from platoon_env.detection import steady_gain
 from platoon_env.protocols import Verdict
-from platoon_env.sensors import GAP_SENSORS, SPEED_SENSORS
+from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel
 
 _SENSORS = GAP_SENSORS + SPEED_SENSORS
 _USUAL_SPREAD = 2.0  # noise bounds: the spread at which suspicion is one half

@@ -3,8 +3,8 @@
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.detector import Detector, Evidence
-from platoon_env.model import LinearModel
+from platoon_env.detection import Detector, Evidence
+from platoon_env.scenarios import LinearModel
 
 # For the innovation z, its negative, and |z|: what each may be, in standard deviations, without adding to its sum.
 _SLACK = np.array([0.5, 0.5, 1.5])[:, None, None]

@@ -17,13 +17,12 @@ from baselines.fitting_data import Sequences, collect, default_worlds, joined
 from baselines.learned import NetworkDetector
 from baselines.networks import NETWORKS, Network
 from baselines.zhao import ZhaoRecovery
-from platoon_env.checkpoints import Checkpoint, Part, as_numpy, one_thread
+from platoon_env.detection import NAME
 from platoon_env.errors import unknown
-from platoon_env.learned_detector import NAME
+from platoon_env.kernels import split_seeds
 from platoon_env.limits import checked_count
-from platoon_env.scenario import Scenario
-from platoon_env.seeds import split_seeds
-from platoon_env.storage import save_model
+from platoon_env.scenarios import Scenario
+from platoon_env.storage import Checkpoint, Part, as_numpy, one_thread, save_model
 
 EPISODES, ROUNDS = 800, 8  # episodes in each round
 _PASSES = 2  # in each round, over its own episodes and those of the round before

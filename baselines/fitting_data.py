@@ -10,13 +10,11 @@ import torch
 from baselines.networks import FEATURES, features
 from platoon_env.arrays import Bools, Floats
 from platoon_env.attack import Attack
-from platoon_env.detector import Detector
+from platoon_env.detection import Detector
 from platoon_env.episodes import run_episodes
-from platoon_env.model import LinearModel
 from platoon_env.protocols import DefenseFactory, Verdict
-from platoon_env.scenario import Scenario
-from platoon_env.scenario_loader import make_scenario
-from platoon_env.simulator import Simulator
+from platoon_env.scenarios import LinearModel, Scenario, make_scenario
+from platoon_env.simulation import Simulator
 
 SEQUENCE_TICKS = 800
 # Budgets in noise bounds: half of the data is near the noise, where detection is hard, and half reaches far past it.

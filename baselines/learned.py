@@ -10,13 +10,10 @@ import torch
 
 from baselines.networks import NETWORKS, Network, features
 from platoon_env.arrays import Bools, Floats
-from platoon_env.checkpoints import as_torch, one_thread
-from platoon_env.detector import Detector, Evidence
+from platoon_env.detection import NAME, Detector, Evidence
 from platoon_env.errors import PlatoonError
-from platoon_env.learned_detector import NAME
-from platoon_env.model import LinearModel, platoon_model
-from platoon_env.scenario_loader import make_scenario
-from platoon_env.storage import Tensors, load_model, reading
+from platoon_env.scenarios import LinearModel, make_scenario, platoon_model
+from platoon_env.storage import Tensors, as_torch, load_model, one_thread, reading
 
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights"
 _Loaded = tuple[Path, dict[str, Any], Tensors]  # a folder with what it held, which can be sent to another machine

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from platoon_env.arrays import Singles
-from platoon_env.detector import Evidence
-from platoon_env.observations import COMMAND_SCALE
+from platoon_env.detection import Evidence
+from platoon_env.steering import COMMAND_SCALE
 
 FEATURES = 20
 _RESIDUALS = 18

@@ -4,9 +4,9 @@ import numpy as np
 
 from defenses.fusion import FusedObserver
 from platoon_env.arrays import Bools, Floats
-from platoon_env.lanes import checked_lanes, product
-from platoon_env.model import LinearModel
+from platoon_env.kernels import checked_lanes, product
 from platoon_env.protocols import Verdict
+from platoon_env.scenarios import LinearModel
 
 
 class Average:

@@ -7,9 +7,8 @@ Ours: the residual tests, the filter, the form of the two limits, and every cons
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.detector import Detector, Evidence, with_medians
-from platoon_env.model import LinearModel
-from platoon_env.sensors import TRIPLES
+from platoon_env.detection import Detector, Evidence, with_medians
+from platoon_env.scenarios import TRIPLES, LinearModel
 
 _JUMP = 4.5  # standard deviations of one innovation
 _DRIFT = 0.8  # and of their mean over 2 s, which scatters by about 0.16

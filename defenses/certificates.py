@@ -16,12 +16,20 @@ from defenses.string_bounds import follower_bounds
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import UnstableError
-from platoon_env.model import check_stable, platoon_model
 from platoon_env.protocols import DEFAULT_SENSORS
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
-from platoon_env.scenario import Scenario
-from platoon_env.scenario_loader import ScenarioSource, make_scenario
-from platoon_env.sensors import SENSORS, STATES, TRIPLES, sensor_indices, sensor_names
+from platoon_env.scenarios import (
+    SENSORS,
+    STATES,
+    TRIPLES,
+    Scenario,
+    ScenarioSource,
+    check_stable,
+    make_scenario,
+    platoon_model,
+    sensor_indices,
+    sensor_names,
+)
 
 _COUNTEREXAMPLE_SEEDS = range(16)
 

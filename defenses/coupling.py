@@ -1,5 +1,8 @@
 """The optimal-coupling observer of Tajdari, Papaioannou and Happee, as published, for any linear system."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
@@ -9,14 +12,14 @@ from defenses.lmi import design_gains
 from defenses.sensor_sets import minimal_sensor_sets
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.lanes import as_lanes, checked_lanes
-from platoon_env.model import LinearModel, discretise
+from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, copied_lanes, direct
 from platoon_env.protocols import Verdict
+from platoon_env.scenarios import LinearModel, discretise
 
 _DECAY_PER_TENTH_SECOND = 0.9
 
 
-class CouplingObserver:
+class CouplingObserver(OwnsArrays):
     """One observer for each minimal sensor set, all pulled toward the one with the smallest filtered residual.
 
         r_j = y_j − C_j·x̂_j
@@ -49,23 +52,22 @@ class CouplingObserver:
         self._bank = coupling_kernel.empty_bank(self._design, n)
         self._commands = np.zeros((model.B.shape[1], n))
         self._n, self._states, self._sensors = n, (len(model.A), n), (len(model.C), n)
-        self._size = self._design.C.shape[1:]
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start every observer of `rows` at `estimate`, with η at rest."""
         chosen = checked_lanes("rows", rows, (self._n,)) != 0
-        coupling_kernel.restart(self._bank, self._commands, chosen, checked_lanes("estimate", estimate, self._states))
+        self._restart(self._commands, chosen, checked_lanes("estimate", estimate, self._states))
 
     def update(self, readings: Floats) -> Verdict:
         """Select an observer, then let each take in its readings."""
         lanes = checked_lanes("readings", readings, self._sensors)
         estimate, used, suspicion = np.empty(self._states), np.empty(self._sensors, np.bool_), np.empty(self._sensors)
-        coupling_kernel.updater(self._size)(self._design, self._bank, self._commands, lanes, estimate, used, suspicion)
+        self._update(self._commands, lanes, estimate, used, suspicion)
         return tuple.__new__(Verdict, (estimate.T, used.T, suspicion.T))  # Verdict(…), less a Python frame
 
     def predict(self, commands: Floats) -> None:
         """Keep the commands: the next `update` adds B·u, which saves a pass over the observers."""
-        self._commands = checked_lanes("commands", commands, self._commands.shape).copy()
+        self._commands = copied_lanes("commands", commands, self._commands.shape)
 
     @property
     def eta(self) -> Floats:
@@ -78,6 +80,14 @@ class CouplingObserver:
         beta = np.empty((len(self.sets), self._n))
         coupling_kernel.ratios(as_lanes(self.eta), self._design.noise, np.empty(self._n), beta)
         return beta.T
+
+    @cached_property
+    def _restart(self) -> Callable[..., None]:
+        return direct(coupling_kernel.restart, self._bank)
+
+    @cached_property
+    def _update(self) -> Callable[..., None]:
+        return direct(coupling_kernel.update, self._design, self._bank)
 
 
 def integrator_states(A: Floats) -> Floats:

@@ -4,17 +4,14 @@ The batch is cut into tiles of a fixed width, and the system's sizes reach the c
 then unroll the small products, keep an observer's state in registers, and work on many lanes in one instruction.
 """
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.jit import direct, hot_kernel, kernel, sized
-from platoon_env.lanes import aligned_zeros
-from platoon_env.model import LinearModel
+from platoon_env.kernels import aligned_zeros, hot_kernel, kernel, replaced, sized
+from platoon_env.scenarios import LinearModel
 
 TILE = 64
 _SHARPNESS = 1000.0  # the paper's a_β
@@ -80,8 +77,8 @@ def _as_tuples(array: Floats, matrix: Matrix) -> Matrix:
     for row in range(len(matrix)):
         vector = matrix[0]
         for column in range(len(vector)):
-            vector = tuple_setitem(vector, column, array[row, column])
-        matrix = tuple_setitem(matrix, row, vector)
+            vector = replaced(vector, column, array[row, column])
+        matrix = replaced(matrix, row, vector)
     return matrix
 
 
@@ -160,14 +157,14 @@ def _observe(design: Design, bank: Bank, tile: int, j: int, count: int) -> None:
     for lane in range(count):
         x, following, residual, doubt = design.coupled, design.coupled, design.no_residual, 1 - beta[lane]
         for state in range(states):
-            x = tuple_setitem(x, state, stored[state, lane] + drive[state, lane])
+            x = replaced(x, state, stored[state, lane] + drive[state, lane])
         for slot in range(size):
-            residual = tuple_setitem(residual, slot, bank.readings[slot, lane] - _dot(C[slot], x))
+            residual = replaced(residual, slot, bank.readings[slot, lane] - _dot(C[slot], x))
         for state in range(states):
             value = _dot(design.A[state], x) + design.coupled[state] * doubt * (best[state, lane] - x[state])
             for slot in range(size):
                 value += L[slot][state] * residual[slot]
-            following = tuple_setitem(following, state, value)
+            following = replaced(following, state, value)
         for state in range(states):
             stored[state, lane] = following[state]
         squares[lane] = _dot(residual, residual)
@@ -201,7 +198,7 @@ def _drive(design: Design, bank: Bank, commands: Floats, first: int, count: int)
 
 
 @kernel
-def _update(
+def update(
     design: Design, bank: Bank, commands: Floats, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats
 ) -> None:
     """Finish the last tick with `commands`, write the verdict, and take in `readings`."""
@@ -236,9 +233,3 @@ def restart(bank: Bank, commands: Floats, rows: Bools, estimate: Floats) -> None
             bank.eta[tile, :, :, lane], commands[:, row] = 0.0, 0.0
             for state in range(len(estimate)):
                 bank.estimates[tile, :, state, lane] = estimate[state, row]
-
-
-@functools.cache
-def updater(size: tuple[int, ...]) -> Callable[..., None]:
-    """`_update`, for the designs of one set size and number of states: each size is a type of its own."""
-    return direct(_update)

@@ -8,12 +8,10 @@ import numpy as np
 
 from defenses.responses import impulse_response
 from platoon_env.arrays import Bools, Floats
-from platoon_env.jit import kernel
-from platoon_env.kalman import steady_gain
-from platoon_env.lanes import add_product, checked_lanes
-from platoon_env.model import LinearModel
+from platoon_env.detection import steady_gain
+from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, kernel
 from platoon_env.protocols import Verdict
-from platoon_env.sensors import TRIPLES
+from platoon_env.scenarios import TRIPLES, LinearModel
 
 ROUNDING = 1e-8  # an allowance for floating point, in each sensor's unit
 # The worst process noise is a steady push, which a filter tuned for white noise follows too slowly. This factor gives
@@ -21,7 +19,7 @@ ROUNDING = 1e-8  # an allowance for floating point, in each sensor's unit
 _HASTE = 4.0
 
 
-class FusedObserver:
+class FusedObserver(OwnsArrays):
     """x̂ ← x̂ + K·(z − C·x̂), then x̂ ← A·x̂ + B·u, with a steady Kalman gain K and z the fused gap and speed.
 
     A sensor's suspicion is |r| / (|r| + gate), where the gate is the largest residual r that an honest sensor can have.

@@ -2,7 +2,7 @@
 
 from defenses.fusion import FusedObserver
 from platoon_env.limits import MAX_DURATION, checked_number
-from platoon_env.model import LinearModel
+from platoon_env.scenarios import LinearModel
 
 
 class GuardedObserver(FusedObserver):

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platoon_env.jit import kernel
-from platoon_env.lanes import clip
-from platoon_env.leaders import LeaderPlan, leader_plan
-from platoon_env.scenario import Scenario
+from platoon_env.kernels import clip, kernel
+from platoon_env.scenarios import LeaderPlan, Scenario, leader_plan
 
 
 class LeaderEnvelope(NamedTuple):

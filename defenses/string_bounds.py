@@ -11,8 +11,7 @@ import numpy as np
 
 from defenses.fusion import ROUNDING, FusedObserver
 from defenses.responses import Response, impulse_response
-from platoon_env.model import follower_loop
-from platoon_env.scenario import Scenario
+from platoon_env.scenarios import Scenario, follower_loop
 
 # A follower's inputs: five in every tick, then the nine noises behind its first estimate, then the starting state.
 _U_AHEAD, _W_AHEAD, _W, _GAP_NOISE, _SPEED_NOISE = range(5)

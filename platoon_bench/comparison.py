@@ -5,11 +5,10 @@ from typing import Any
 from platoon_bench.monitor import monitor
 from platoon_env.attack import AttackSource, as_attack
 from platoon_env.episodes import run_episodes
-from platoon_env.metrics import DETECTION_SIGNALS, detection_scores, matched_threshold
-from platoon_env.metrics.detection import FALSE_ALARMS_PER_HOUR
+from platoon_env.kernels import split_seeds
+from platoon_env.metrics import DETECTION_SIGNALS, FALSE_ALARMS_PER_HOUR, detection_scores, matched_threshold
 from platoon_env.registry import DefenseSource
-from platoon_env.scenario_loader import ScenarioSource, make_scenario
-from platoon_env.seeds import split_seeds
+from platoon_env.scenarios import ScenarioSource, make_scenario
 
 
 def calibrate(

@@ -13,11 +13,10 @@ from pyarrow import csv, parquet
 from platoon_env.attack import Attack
 from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.errors import unknown
+from platoon_env.kernels import split_seeds
 from platoon_env.limits import MAX_ENVS, checked_count
 from platoon_env.registry import DefenseSource, name_of
-from platoon_env.scenario import Scenario
-from platoon_env.seeds import split_seeds
-from platoon_env.sensors import SENSORS
+from platoon_env.scenarios import SENSORS, Scenario
 from platoon_env.storage import replacing, write_json
 
 DATASET_FORMAT = 1

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from platoon_env.episodes import Episodes
 from platoon_env.errors import PlatoonError
-from platoon_env.sensors import SENSORS
+from platoon_env.scenarios import SENSORS
 from platoon_env.storage import write_whole
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

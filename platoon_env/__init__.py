@@ -1,19 +1,17 @@
 """A testbed for attacking and defending the sensors of a vehicle platoon. Importing it registers the envs."""
 
+from typing import TYPE_CHECKING
+
 from platoon_env import metrics
 from platoon_env.attack import Attack
-from platoon_env.checks import check_defense
-from platoon_env.detector import Detector, Evidence
+from platoon_env.detection import Detector, Evidence, check_defense, load_detector, policy_defense, save_detector
 from platoon_env.envs import register_envs
 from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.errors import PlatoonError, UnstableError
-from platoon_env.learned_detector import load_detector, policy_defense, save_detector
-from platoon_env.model import LinearModel, platoon_model
+from platoon_env.kernels import split_seeds
+from platoon_env.moved import forward_old_paths, moved_module
 from platoon_env.protocols import Adversary, Defense, Threat, Verdict, View
-from platoon_env.scenario import Scenario
-from platoon_env.scenario_loader import make_scenario
-from platoon_env.seeds import split_seeds
-from platoon_env.sensors import SENSORS
+from platoon_env.scenarios import SENSORS, LinearModel, Scenario, make_scenario, platoon_model
 from platoon_env.traces import Trace, read_trace
 
 __all__ = [
@@ -45,3 +43,6 @@ __all__ = [
 ]
 
 register_envs()
+forward_old_paths()
+if not TYPE_CHECKING:  # a type checker should still catch a misspelled name
+    __getattr__ = moved_module

@@ -9,7 +9,7 @@ from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import MAX_INJECTION
 from platoon_env.protocols import Adversary, AdversaryFactory, Knowledge, Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource, name_of
-from platoon_env.scenario import Scenario
+from platoon_env.scenarios import Scenario
 
 
 @dataclass(frozen=True)

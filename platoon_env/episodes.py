@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from platoon_env.arrays import Bools, Floats
 from platoon_env.attack import AttackSource, as_attack
 from platoon_env.errors import check_keys
+from platoon_env.kernels import as_seeds
 from platoon_env.limits import check_recording
-from platoon_env.metrics.safety import Metrics, Scorer, Summary, summarise
+from platoon_env.metrics import Metrics, Scorer, Summary, summarise
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenario_loader import ScenarioSource, make_scenario
-from platoon_env.seeds import as_seeds
-from platoon_env.simulator import Simulator, adversary_seeds, check_batch
+from platoon_env.scenarios import ScenarioSource, make_scenario
+from platoon_env.simulation import Simulator, adversary_seeds, check_batch
 
 Probe = Callable[[Simulator], NDArray[Any]]
 

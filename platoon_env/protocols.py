@@ -10,9 +10,7 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
 from platoon_env.errors import PlatoonError, unknown
 from platoon_env.limits import MAX_INJECTION, checked_number
-from platoon_env.model import LinearModel, platoon_model
-from platoon_env.scenario import Scenario
-from platoon_env.sensors import sensor_indices, sensor_names
+from platoon_env.scenarios import LinearModel, Scenario, platoon_model, sensor_indices, sensor_names
 
 Knowledge = Literal["sensors", "full"]
 DEFAULT_SENSORS = ("y1", "y2")

@@ -10,9 +10,9 @@ from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.outputs import check_empty
 from platoon_bench.terminal import print_json, print_table, progress_bar
 from platoon_env.errors import PlatoonError, check_keys
-from platoon_env.model import check_stable
 from platoon_env.protocols import DEFAULT_BUDGET
 from platoon_env.registry import DEFENSES, RECONSTRUCTIONS
+from platoon_env.scenarios import check_stable
 
 
 def bench(
@@ -33,12 +33,13 @@ def bench(
 ) -> None:
     """Attack every defence as hard as we can, on road and lab, and rank them. A rerun resumes."""
     from platoon_bench.leaderboard import Plan, World, run_leaderboard
-    from platoon_bench.leaderboard.plan import FULL, QUICK, THREATS, built_in_world
+    from platoon_bench.leaderboard.plan import THREATS
 
     if jobs is not None and scheduler is not None:
         raise PlatoonError("give --jobs or --scheduler, not both")
     check_empty(out, overwrite or (out / "cells").is_dir() or (out / "results.json").is_file())
-    worlds = {name: built_in_world(name) for name in (["road"] if quick else ["road", "lab"])}
+    usual = Plan.quick() if quick else Plan()
+    worlds = usual.worlds
     if world.flags():
         label = " with ".join(Path(part).name for part in (world.scenario or "road", world.leader) if part)
         worlds = {label: World(scenario := world.make(), world.flags())}
@@ -46,9 +47,8 @@ def bench(
     built_in = [] if only == "none" else _chosen("defense", only, DEFENSES.names())
     if not (names := tuple(dict.fromkeys([*built_in, *(defense or ())]))):
         raise PlatoonError("--only none leaves nothing to score; add a --defense")
-    efforts = QUICK if quick else FULL
-    chosen = {name: efforts[name] for name in _chosen("attacker", attackers, efforts)}
-    held_out = (20 if quick else 100) if episodes is None else episodes
+    chosen = {name: usual.attackers[name] for name in _chosen("attacker", attackers, usual.attackers)}
+    held_out = usual.episodes if episodes is None else episodes
     plan = Plan(worlds, names, _chosen("threat", threats, THREATS), chosen, held_out, budget, seed)
 
     with progress_bar("cells") as advance:

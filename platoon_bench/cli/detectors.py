@@ -10,10 +10,9 @@ from platoon_bench.comparison import score_detector
 from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.outputs import check_empty, check_folder
 from platoon_bench.terminal import print_json, print_table, progress_bar, say
-from platoon_env.checks import check_defense
+from platoon_env.detection import FITTED_KINDS, NAME, check_defense
 from platoon_env.errors import check_keys
-from platoon_env.learned_detector import FITTED_KINDS, NAME
-from platoon_env.metrics.detection import FALSE_ALARMS_PER_HOUR
+from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import DEFENSES, RECONSTRUCTIONS, label_of
 from platoon_env.storage import is_finished
 

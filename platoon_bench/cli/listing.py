@@ -11,10 +11,8 @@ from platoon_bench.outputs import check_new
 from platoon_bench.terminal import print_json, print_table
 from platoon_env.envs import ENVS
 from platoon_env.errors import PlatoonError
-from platoon_env.leaders import PROFILES
-from platoon_env.presets import PRESETS
 from platoon_env.registry import ADVERSARIES, DEFENSES, Registry
-from platoon_env.scenario_loader import make_scenario
+from platoon_env.scenarios import PRESETS, PROFILES, make_scenario
 from platoon_env.storage import write_json
 
 

@@ -18,8 +18,7 @@ from platoon_bench.workers import default_jobs
 from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import checked_count
-from platoon_env.scenario import Scenario
-from platoon_env.scenario_loader import make_scenario
+from platoon_env.scenarios import Scenario, make_scenario
 from platoon_env.traces import Trace, read_trace
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]

@@ -13,8 +13,8 @@ from platoon_bench.outputs import check_folder
 from platoon_bench.terminal import print_json, print_summaries, progress_bar, say
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
+from platoon_env.kernels import split_seeds
 from platoon_env.protocols import DEFAULT_BUDGET
-from platoon_env.seeds import split_seeds
 
 
 def train(

@@ -15,10 +15,10 @@ from platoon_bench.leaderboard.plan import LEARNERS, THREATS
 from platoon_bench.leaderboard.portable import PortableDefense, versions
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
+from platoon_env.kernels import as_seeds, split_seeds
 from platoon_env.protocols import Threat
-from platoon_env.scenario import Scenario
-from platoon_env.seeds import as_seeds, split_seeds
-from platoon_env.simulator import Simulator
+from platoon_env.scenarios import Scenario
+from platoon_env.simulation import Simulator
 
 _TIMED_BATCH, _TIMED_STEPS = 1024, 30
 _ROW_TICKS_AT_ONCE = 5_000_000

@@ -1,15 +1,14 @@
 """What a leaderboard crosses, and how hard each attacker tries."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from platoon_env.errors import check_keys
+from platoon_env.kernels import MAX_STREAM
 from platoon_env.limits import MAX_INJECTION, checked_count, checked_number
 from platoon_env.protocols import DEFAULT_BUDGET
 from platoon_env.registry import DEFENSES
-from platoon_env.scenario import Scenario
-from platoon_env.scenario_loader import make_scenario
-from platoon_env.seeds import MAX_STREAM
+from platoon_env.scenarios import Scenario, make_scenario
 
 THREATS = {"gap": ("y1",), "gap+speed": ("y1", "y2"), "two-gaps": ("y1", "y6"), "y3-y5": ("y3", "y4", "y5")}
 LEARNERS = {"ppo": ("ppo", "phantom"), "sac": ("sac", "phantom"), "td3": ("td3", "phantom"), "ppo-raw": ("ppo", "raw")}
@@ -62,6 +61,11 @@ class Plan:
         checked_count("episodes", self.episodes, 1, 10_000)
         checked_count("seed", self.seed, 0, MAX_STREAM)
         checked_number("budget", self.budget, 0, MAX_INJECTION)
+
+    @classmethod
+    def quick(cls) -> Self:
+        """A small plan: the road alone, fewer seeds, and attackers that try less hard."""
+        return cls(worlds={"road": built_in_world("road")}, attackers=QUICK.copy(), episodes=20)
 
     def describe(self) -> dict[str, Any]:
         """The plan as plain data."""

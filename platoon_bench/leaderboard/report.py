@@ -14,7 +14,7 @@ from platoon_bench.pages import write_csv, write_page
 from platoon_bench.terminal import number
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
-from platoon_env.metrics.detection import FALSE_ALARMS_PER_HOUR
+from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import RECONSTRUCTIONS, label_of
 from platoon_env.storage import write_whole
 

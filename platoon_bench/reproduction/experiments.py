@@ -12,8 +12,8 @@ from platoon_bench.workers import run_jobs
 from platoon_env.arrays import Floats
 from platoon_env.attack import Attack
 from platoon_env.episodes import Probe, run_episodes
-from platoon_env.scenario_loader import make_scenario
-from platoon_env.simulator import Simulator
+from platoon_env.scenarios import make_scenario
+from platoon_env.simulation import Simulator
 
 SEVERITIES = {300: "critical", 150: "very uncomfortable", 15: "uncomfortable"}
 SHOWN = 1  # the severity that the figures show, as the paper's do

@@ -1,6 +1,15 @@
 """The Gymnasium envs. A game holds the rules for a batch; single, vector and stable-baselines3 envs wrap one."""
 
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
+
+from platoon_env.envs.objectives import ObjectiveName
+
+if TYPE_CHECKING:
+    from platoon_env.envs.sb3 import make_vec_env as make_vec_env
+
+__all__ = ["ENVS", "ObjectiveName", "register_envs"]
 
 ENVS = {
     "PlatoonAttack-v0": ("Attack", "The agent injects false data."),
@@ -19,3 +28,12 @@ def register_envs() -> None:
                 vector_entry_point=f"platoon_env.envs.vector:{name}VectorEnv",
                 disable_env_checker=True,  # the envs check each action themselves, and the wrapper slows every step
             )
+
+
+def __getattr__(name: str) -> Any:
+    """`make_vec_env` is loaded when it is asked for, since stable-baselines3 loads torch."""
+    if name != "make_vec_env":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from platoon_env.envs.sb3 import make_vec_env
+
+    return make_vec_env

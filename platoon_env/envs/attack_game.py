@@ -8,9 +8,8 @@ from platoon_env.envs.objectives import ObjectiveName, Stealth, make_objective
 from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge, Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenario_loader import ScenarioSource, make_scenario
-from platoon_env.sensors import sensor_names
-from platoon_env.simulator import Simulator
+from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
+from platoon_env.simulation import Simulator
 from platoon_env.steering import SteeringName, make_steering
 
 
@@ -50,18 +49,19 @@ class AttackGame(Game):
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
         self.steering.reset(rows)
-        self._objective.reset(rows)
-        self._stealth.reset(rows)
+        self._objective.reset(rows, self.simulator.gap)
+        self._stealth.reset(rows, self.simulator.gap)
 
     def _play(self, actions: Floats) -> Outcome:
         simulator, steering, tap = self.simulator, self.steering, self.simulator.tap
-        steering.action, step = actions, simulator.step_lanes
-        for _ in range(steering.ticks):
+        steering.action = actions
+        for tick in range(steering.ticks):
+            step = simulator.step_running if tick else simulator.step_lanes  # an episode may end within this step
             step(steering.inject(tap.readings, tap.commands), steering.unit)
             for account in self._watching:
                 account.watch()
-            step = simulator.step_running  # from now on, an episode may have ended within this step
-        return self.reporter.after_step(self._objective.settle(), self._stealth.settle())
+        gap = simulator.gap
+        return self.reporter.after_step(self._objective.settle(gap), self._stealth.settle(gap))
 
 
 class PhantomGame(AttackGame):

@@ -8,14 +8,12 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.attack import AttackSource, as_attack
-from platoon_env.detector import Detector, Evidence
+from platoon_env.detection import SCALER, Detector, Evidence, detector_observation
 from platoon_env.envs.game import Game
 from platoon_env.envs.outcome import Outcome, Reporter
-from platoon_env.learned_detector import SCALER, detector_observation
-from platoon_env.model import LinearModel
 from platoon_env.protocols import Knowledge
-from platoon_env.scenario_loader import ScenarioSource, make_scenario
-from platoon_env.simulator import Simulator, adversary_seeds
+from platoon_env.scenarios import LinearModel, ScenarioSource, make_scenario
+from platoon_env.simulation import Simulator, adversary_seeds
 
 _WORST_ERROR = 5.0  # m: the spacing error that costs a whole tick's reward
 _COLLISION_COST = 10.0

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from platoon_env.sensors import MEASURED_STATE, SENSORS
-from platoon_env.simulator import Simulator
+from platoon_env.scenarios import MEASURED_STATE, SENSORS
+from platoon_env.simulation import Simulator
 
 _WIDTH, _HEIGHT = 800, 336
 _LANE = 112  # px, the middle of the road

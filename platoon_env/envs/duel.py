@@ -14,11 +14,10 @@ from platoon_env.envs.objectives import make_objective
 from platoon_env.envs.rendering import RENDER_MODES
 from platoon_env.envs.single import DetectEnv
 from platoon_env.errors import PlatoonError
-from platoon_env.lanes import as_lanes
-from platoon_env.observations import OBSERVATION_BOUND
+from platoon_env.kernels import OwnsArrays, as_lanes
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge, Threat, View
-from platoon_env.scenario_loader import ScenarioSource
-from platoon_env.steering import SteeringName, make_steering
+from platoon_env.scenarios import ScenarioSource
+from platoon_env.steering import OBSERVATION_BOUND, SteeringName, make_steering
 
 ATTACKER, DETECTOR = "attacker", "detector"
 
@@ -36,7 +35,7 @@ class _Steered:
         return self.steering.unit * self.steering.inject(as_lanes(view.readings), as_lanes(view.commands)).T
 
 
-class DuelEnv(ParallelEnv):  # type: ignore[misc]
+class DuelEnv(OwnsArrays, ParallelEnv):  # type: ignore[misc]
     """Two agents on one platoon, one tick a step.
 
     "detector" observes, acts and is paid as in `PlatoonDetect-v0`. "attacker" does so as in `PlatoonPhantom-v0`, or as
@@ -79,7 +78,7 @@ class DuelEnv(ParallelEnv):  # type: ignore[misc]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Singles], dict[str, Any]]:
         evidence, info = self._env.reset(seed=seed)
-        self._closing.reset(np.ones(1, bool))
+        self._closing.reset(np.ones(1, bool), self._simulator.gap)
         self.agents = self.possible_agents.copy()
         return self._observations(evidence), self._infos(info, 0.0)
 
@@ -92,7 +91,7 @@ class DuelEnv(ParallelEnv):  # type: ignore[misc]
         checked_action(actions[DETECTOR], (9,), 0.0)
         self._steering.action = checked_action(actions[ATTACKER], (len(self._steering.action),), -1.0)
         evidence, reward, terminated, truncated, info = self._env.step(actions[DETECTOR])
-        infos = self._infos(info, float(self._closing.settle()[0]))
+        infos = self._infos(info, float(self._closing.settle(self._simulator.gap)[0]))
         rewards = {ATTACKER: infos[ATTACKER]["reward_closing"] + infos[ATTACKER]["reward_collision"], DETECTOR: reward}
         endings = [dict.fromkeys(self.agents, flag) for flag in (terminated, truncated)]
         if terminated or truncated:

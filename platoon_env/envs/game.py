@@ -11,14 +11,12 @@ from gymnasium.spaces import Box
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.errors import PlatoonError, check_keys
-from platoon_env.jit import hot_kernel
-from platoon_env.lanes import DOUBLE, clip
-from platoon_env.observations import OBSERVATION_BOUND
-from platoon_env.seeds import next_seeds
-from platoon_env.simulator import Simulator
+from platoon_env.kernels import DOUBLE, OwnsArrays, clip, hot_kernel, next_seeds
+from platoon_env.simulation import Simulator
+from platoon_env.steering import OBSERVATION_BOUND
 
 
-class Game(ABC):
+class Game(OwnsArrays, ABC):
     """The rules of an env, for n platoons at once."""
 
     ticks_per_step = 1

@@ -7,10 +7,10 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import unknown
-from platoon_env.jit import hot_kernel
+from platoon_env.kernels import hot_kernel
 from platoon_env.limits import checked_number
-from platoon_env.metrics.comfort import WD, WF, Weighting, digital_filter
-from platoon_env.simulator import Simulator
+from platoon_env.metrics import WD, WF, Weighting, digital_filter
+from platoon_env.simulation import Simulator
 
 ObjectiveName = Literal["collision", "discomfort", "sickness"]
 
@@ -20,13 +20,13 @@ class Account(Protocol):
 
     tickwise: bool  # whether it needs `watch`
 
-    def reset(self, rows: Bools) -> None:
-        """Start anew in `rows`."""
+    def reset(self, rows: Bools, gap: Floats) -> None:
+        """Start anew in `rows`; `gap` (n,) is each target's."""
 
     def watch(self) -> None:
         """Take in the tick just run."""
 
-    def settle(self) -> Floats:
+    def settle(self, gap: Floats) -> Floats:
         """What has accrued since the last call, (n,)."""
 
 
@@ -35,25 +35,24 @@ class Closing:
 
     tickwise = False
 
-    def __init__(self, simulator: Simulator) -> None:
-        self._gaps, self._target = simulator.fleet.gap, simulator.scenario.target - 2
-        self._last_gap, self._reward = np.zeros(simulator.n), np.zeros(simulator.n)
+    def __init__(self, n: int) -> None:
+        self._last_gap, self._reward = np.zeros(n), np.zeros(n)
 
-    def reset(self, rows: Bools) -> None:
-        self._last_gap[:] = self._gaps[self._target]
+    def reset(self, rows: Bools, gap: Floats) -> None:
+        self._last_gap[:] = gap
 
     def watch(self) -> None:
         """The gaps at a step's two ends tell all."""
 
-    def settle(self) -> Floats:
-        _half_closed(self._gaps, self._target, self._last_gap, self._reward)
+    def settle(self, gap: Floats) -> Floats:
+        _half_closed(gap, self._last_gap, self._reward)
         return self._reward
 
 
 @hot_kernel
-def _half_closed(gaps: Floats, target: int, last_gap: Floats, reward: Floats) -> None:
+def _half_closed(gap: Floats, last_gap: Floats, reward: Floats) -> None:
     for row in range(len(reward)):
-        reward[row], last_gap[row] = (last_gap[row] - gaps[target, row]) / 2, gaps[target, row]
+        reward[row], last_gap[row] = (last_gap[row] - gap[row]) / 2, gap[row]
 
 
 class _Integral(ABC):
@@ -65,14 +64,14 @@ class _Integral(ABC):
         self._simulator, self._total = simulator, np.zeros(simulator.n)
         self._tick = simulator.fleet.tick.copy()
 
-    def reset(self, rows: Bools) -> None:
+    def reset(self, rows: Bools, gap: Floats) -> None:
         self._tick[rows] = 0
 
     def watch(self) -> None:
         before, self._tick = self._tick, self._simulator.fleet.tick.copy()  # it stands still once an episode has ended
         self._total += self._rate() * (self._tick - before) * self._simulator.scenario.dt
 
-    def settle(self) -> Floats:
+    def settle(self, gap: Floats) -> Floats:
         total, self._total = self._total, np.zeros(len(self._total))
         return total
 
@@ -88,8 +87,8 @@ class Shaking(_Integral):
         self._sections = digital_filter(weighting, simulator.scenario.dt)
         self._memory = np.zeros((len(self._sections), simulator.n, 2))
 
-    def reset(self, rows: Bools) -> None:
-        super().reset(rows)
+    def reset(self, rows: Bools, gap: Floats) -> None:
+        super().reset(rows, gap)
         self._memory[:, rows] = 0.0
 
     def _rate(self) -> Floats:
@@ -107,8 +106,8 @@ class Stealth(_Integral):
         self._penalty = checked_number("suspicion_penalty", penalty, 0, 1e6)
         self.tickwise = self._penalty > 0
 
-    def settle(self) -> Floats:
-        return super().settle() if self.tickwise else self._total
+    def settle(self, gap: Floats) -> Floats:
+        return super().settle(gap) if self.tickwise else self._total
 
     def _rate(self) -> Floats:
         suspicion = self._simulator.verdict.suspicion[:, self._simulator.threat.columns]
@@ -119,7 +118,7 @@ def make_objective(name: ObjectiveName, simulator: Simulator) -> tuple[Account, 
     """The objective's account, its key in `info`, and its prize for a collision."""
     weightings = {"discomfort": WD, "sickness": WF}
     if name == "collision":
-        return Closing(simulator), "reward_closing", 5.0
+        return Closing(simulator.n), "reward_closing", 5.0
     if name not in weightings:
         raise unknown("objective", name, ["collision", *weightings])
     return Shaking(simulator, weightings[name]), f"reward_{name}", 0.0

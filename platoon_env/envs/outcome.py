@@ -1,14 +1,14 @@
 """What a step returns beside the observation, gathered by one kernel into one new table."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.jit import hot_kernel
-from platoon_env.lanes import as_lanes
-from platoon_env.simulator import Simulator
-from platoon_env.world import Fleet
+from platoon_env.kernels import OwnsArrays, as_lanes, direct, hot_kernel
+from platoon_env.simulation import Fleet, Simulator
 
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
 _SUSPICION, _FIGURES = _INJECTION + 9, _INJECTION + 18
@@ -28,21 +28,23 @@ class Outcome:
     def of_batch(self) -> tuple[Floats, Bools, Bools, Info]:
         """The reward, `terminated`, `truncated` and `info` of all envs."""
         figures, flags = self.figures, self.flags
-        return figures[_REWARD], flags[_TERMINATED], flags[_TRUNCATED], self._info(figures, flags[_COLLISION])
+        info = self._info(figures, figures[_INJECTIONS].T, figures[_SUSPICIONS].T, flags[_COLLISION])
+        return figures[_REWARD], flags[_TERMINATED], flags[_TRUNCATED], info
 
     def of_env(self, row: int) -> tuple[float, bool, bool, Info]:
         """Those of one env."""
         figures, (terminated, truncated, collision) = self.figures[:, row], self.flags[:, row].tolist()
-        return figures.item(_REWARD), terminated, truncated, self._info(figures, collision)
+        info = self._info(figures, figures[_INJECTIONS], figures[_SUSPICIONS], collision)
+        return figures.item(_REWARD), terminated, truncated, info
 
-    def _info(self, figures: Floats, collision: Bools | bool) -> Info:
+    def _info(self, figures: Floats, injection: Floats, suspicion: Floats, collision: Bools | bool) -> Info:
         return {
             "gap": figures[_GAP],
             "speed": figures[_SPEED],
             "acceleration": figures[_ACCELERATION],
             "spacing_error": figures[_ERROR],
-            "injection": figures[_INJECTIONS].T,
-            "suspicion": figures[_SUSPICIONS].T,
+            "injection": injection,
+            "suspicion": suspicion,
             "collision": collision,
             self.parts[0]: figures[_FIRST_PART],
             self.parts[1]: figures[_SECOND_PART],
@@ -50,7 +52,7 @@ class Outcome:
         }
 
 
-class Reporter:
+class Reporter(OwnsArrays):
     """Makes outcomes. A reward has two parts of the game's own, and `prize` for each step with a new collision."""
 
     def __init__(self, simulator: Simulator, parts: tuple[str, str], prize: float) -> None:
@@ -68,8 +70,8 @@ class Reporter:
         """The outcome of the step just played; or `outcome`, rewritten in the range `rows`."""
         simulator = self._simulator
         outcome = outcome or Outcome(simulator.n, self._parts)
-        sources = first_part, second_part, simulator.injected, as_lanes(simulator.last_verdict.suspicion)
-        _report(simulator.fleet, self._rules, sources, rows or (0, simulator.n), outcome.figures, outcome.flags)
+        suspicion = as_lanes(simulator.last_verdict.suspicion)
+        self._report(first_part, second_part, suspicion, rows or (0, simulator.n), outcome.figures, outcome.flags)
         return outcome
 
     def after_reset(self) -> Outcome:
@@ -81,17 +83,24 @@ class Reporter:
         for row in rows:
             self.after_step(self._nothing, self._nothing, outcome, (row, row + 1))
 
+    @cached_property
+    def _report(self) -> Callable[..., None]:
+        return direct(_report, self._simulator.fleet, self._rules, self._simulator.injected)
+
 
 @hot_kernel
 def _report(
     fleet: Fleet,
     rules: tuple[int, bool, float, Ints],
-    sources: tuple[Floats, Floats, Floats, Floats],
+    injection: Floats,
+    first_part: Floats,
+    second_part: Floats,
+    suspicion: Floats,
     span: tuple[int, int],
     figures: Floats,
     flags: Bools,
 ) -> None:
-    (target, stop_on_collision, prize, reported), (first_part, second_part, injection, suspicion) = rules, sources
+    target, stop_on_collision, prize, reported = rules
     rows, first_lane = range(np.uint64(span[0]), np.uint64(span[1])), target * len(reported)
     for p in rows:
         flags[_COLLISION, p] = fleet.collisions[p] > reported[p]

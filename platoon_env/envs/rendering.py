@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from platoon_env.errors import PlatoonError, unknown
-from platoon_env.simulator import Simulator
+from platoon_env.simulation import Simulator
 
 RENDER_MODES = ["human", "rgb_array"]
 

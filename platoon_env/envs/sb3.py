@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from platoon_env.envs.vector import PlatoonVectorEnv
 from platoon_env.errors import PlatoonError
-from platoon_env.seeds import as_seeds, random_seeds
+from platoon_env.kernels import as_seeds, random_seeds
 
 
 class PlatoonVecEnv(VecEnv):

@@ -11,7 +11,7 @@ from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import check_keys
-from platoon_env.seeds import as_seeds, random_seeds
+from platoon_env.kernels import as_seeds, random_seeds
 
 
 class PlatoonEnv(gymnasium.Env[Singles, Singles]):

@@ -14,8 +14,8 @@ from platoon_env.envs.game import Game
 from platoon_env.envs.outcome import Info
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import PlatoonError, check_keys
+from platoon_env.kernels import as_seeds, random_seeds
 from platoon_env.limits import MAX_SEED, checked_count
-from platoon_env.seeds import as_seeds, random_seeds
 
 
 class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):

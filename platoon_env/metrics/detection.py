@@ -3,20 +3,33 @@
 A sensor is attacked in a tick if its injection is not zero, and in alarm if its suspicion is above the threshold.
 """
 
-from typing import TYPE_CHECKING, TypedDict
+from collections.abc import Mapping
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import checked_number
-from platoon_env.sensors import SENSORS
-
-if TYPE_CHECKING:
-    from platoon_env.episodes import Episodes
+from platoon_env.protocols import Threat
+from platoon_env.scenarios import SENSORS
 
 DETECTION_SIGNALS = ("suspicion", "injection")
 FALSE_ALARMS_PER_HOUR = 10.0  # over all nine sensors
+
+
+class Recording(Protocol):
+    """What these scores need of the `Episodes` that `run_episodes` returns."""
+
+    @property
+    def threat(self) -> Threat: ...
+
+    @property
+    def signals(self) -> Mapping[str, NDArray[Any]]: ...
+
+    @property
+    def live(self) -> Bools: ...
 
 
 class Detection(TypedDict):
@@ -31,7 +44,7 @@ class Detection(TypedDict):
     false_alarms_per_hour: float  # alarms that begin on a sensor that is not attacked
 
 
-def detection_scores(episodes: "Episodes", threshold: float = 0.5) -> dict[str, Detection]:
+def detection_scores(episodes: Recording, threshold: float = 0.5) -> dict[str, Detection]:
     """The scores of "y1" to "y9" and of "all", from episodes run with `record=DETECTION_SIGNALS`."""
     suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
     alarm = suspicion > checked_number("threshold", threshold, 0, 1)
@@ -42,7 +55,7 @@ def detection_scores(episodes: "Episodes", threshold: float = 0.5) -> dict[str, 
     }
 
 
-def matched_threshold(clean: "Episodes", false_alarms_per_hour: float = FALSE_ALARMS_PER_HOUR) -> float:
+def matched_threshold(clean: Recording, false_alarms_per_hour: float = FALSE_ALARMS_PER_HOUR) -> float:
     """The lowest threshold at and above which unattacked episodes raise no more alarms than that.
 
     "And above" matters: a threshold low enough to be always exceeded raises just one, endless alarm.
@@ -59,17 +72,17 @@ def matched_threshold(clean: "Episodes", false_alarms_per_hour: float = FALSE_AL
     return float(levels[too_many[-1] + 1]) if len(too_many) else 0.0
 
 
-def _signal(episodes: "Episodes", name: str) -> Floats:
+def _signal(episodes: Recording, name: str) -> Floats:
     if name not in episodes.signals:
         raise PlatoonError(f"detection metrics need episodes that were run with record={DETECTION_SIGNALS}")
     return episodes.signals[name]
 
 
-def _hours(episodes: "Episodes") -> float:
+def _hours(episodes: Recording) -> float:
     return float(episodes.live.sum()) * episodes.threat.scenario.dt / 3600
 
 
-def _score(episodes: "Episodes", suspicion: Floats, alarm: Bools, attacked: Bools) -> Detection:
+def _score(episodes: Recording, suspicion: Floats, alarm: Bools, attacked: Bools) -> Detection:
     from sklearn.metrics import roc_auc_score
 
     live = episodes.live

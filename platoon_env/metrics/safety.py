@@ -6,9 +6,9 @@ from typing import TypedDict
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.jit import kernel
+from platoon_env.kernels import kernel
 from platoon_env.metrics.comfort import msdv, ride_comfort
-from platoon_env.simulator import Simulator
+from platoon_env.simulation import Simulator
 
 
 class Metrics(TypedDict):

@@ -7,7 +7,7 @@ from adversaries.algorithms import make_learner
 from adversaries.recipe import ALGORITHMS, ENV_IDS
 from platoon_env import Attack, PlatoonError, make_scenario, run_episodes, split_seeds
 from platoon_env.envs.sb3 import make_vec_env
-from platoon_env.policy import Policy
+from platoon_env.storage import Policy
 
 SHORT = make_scenario("road", duration=10)
 

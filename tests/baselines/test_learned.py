@@ -9,8 +9,8 @@ from baselines.learned import SHIPPED_WEIGHTS, KoLstm, OutsideTrainingWarning
 from baselines.networks import NETWORKS
 from baselines.zhao import ZhaoRecovery
 from platoon_env import PlatoonError, check_defense, load_detector, make_scenario, platoon_model, split_seeds
-from platoon_env.presets import PRESETS
 from platoon_env.registry import DEFENSES
+from platoon_env.scenarios import PRESETS
 
 ROAD = default_worlds()[:1]
 

@@ -10,9 +10,8 @@ from defenses import GuardedObserver, certify, find_counterexample
 from defenses.leader_envelope import leader_envelope
 from defenses.responses import Response, impulse_response
 from platoon_env import SENSORS, Attack, Verdict, make_scenario, platoon_model, run_episodes
-from platoon_env.leaders import PROFILES
 from platoon_env.registry import ADVERSARIES, DEFENSES
-from platoon_env.sensors import MEASURED_STATE
+from platoon_env.scenarios import MEASURED_STATE, PROFILES
 from tests.reference import ReferencePlatoon
 
 WORST_THREAT = "y1,y7,y3,y4,y5"

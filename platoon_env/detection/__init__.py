@@ -1,0 +1,29 @@
+"""What turns a detector into a defence, and the checks on a user's own."""
+
+from platoon_env.detection.checks import check_defense
+from platoon_env.detection.detector import Detector, Evidence, with_medians
+from platoon_env.detection.kalman import steady_gain
+from platoon_env.detection.learned_detector import (
+    FITTED_KINDS,
+    NAME,
+    SCALER,
+    detector_observation,
+    load_detector,
+    policy_defense,
+    save_detector,
+)
+
+__all__ = [
+    "FITTED_KINDS",
+    "NAME",
+    "SCALER",
+    "Detector",
+    "Evidence",
+    "check_defense",
+    "detector_observation",
+    "load_detector",
+    "policy_defense",
+    "save_detector",
+    "steady_gain",
+    "with_medians",
+]

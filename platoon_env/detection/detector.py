@@ -1,0 +1,93 @@
+"""The shared mitigation, which turns a detector into a defence: drop the suspected sensors, estimate from the rest."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats
+from platoon_env.detection.kalman import KalmanFilter
+from platoon_env.errors import PlatoonError, check_call
+from platoon_env.kernels import OwnsArrays
+from platoon_env.protocols import Verdict
+from platoon_env.scenarios import TRIPLES, LinearModel
+
+_DRIFT_TIME = 2.0  # s
+_DRIFT_CLIP = 5.0  # so that one loud reading is soon forgotten
+
+
+class Evidence(NamedTuple):
+    """What a detector judges by. The last three are in standard deviations, so they read alike at any noise level."""
+
+    readings: Floats  # (n, 9)
+    commands: Floats  # (n, 2): u_ahead and u, as applied in the last tick
+    innovation: Floats  # (n, 9): the reading less the Kalman filter's prediction
+    disagreement: Floats  # (n, 9): the reading less the median of its triple; 0 for y3 to y5
+    drift: Floats  # (n, 9): the mean innovation of about the last 2 s
+
+
+class Detector(OwnsArrays, ABC):
+    """A defence made from a detector. Subclass it and write `suspect`; if that keeps a memory, write `forget` too."""
+
+    threshold = 0.5  # a sensor is dropped while its suspicion is above this
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        check_call(f"{type(self).__name__}.suspect", self.suspect, ["evidence"])
+        check_call(f"{type(self).__name__}.forget", self.forget, ["rows"])
+        self.model, self.n = model, n
+        self.filter = KalmanFilter(model, n)
+        self._deviation = np.sqrt(model.covariances()[1])
+        self._commands, self._drift = np.zeros((n, 2)), np.zeros((n, 9))
+
+    @abstractmethod
+    def suspect(self, evidence: Evidence) -> Floats:
+        """The suspicion of each sensor in this tick, (n, 9), in [0, 1]."""
+
+    def forget(self, rows: Bools) -> None:
+        """Clear the detector's own memory in `rows`."""
+
+    def evidence(self, readings: Floats) -> Evidence:
+        """The evidence that `readings` would give; nothing changes."""
+        innovation = self.filter.innovation(readings)
+        disagreement = (readings - with_medians(readings)) / self._deviation
+        share = min(1.0, self.model.dt / _DRIFT_TIME)
+        drift = self._drift + share * (innovation.clip(-_DRIFT_CLIP, _DRIFT_CLIP) - self._drift)
+        return Evidence(readings, self._commands, innovation, disagreement, drift)
+
+    def reset(self, rows: Bools, estimate: Floats) -> None:
+        if not hasattr(self, "filter"):
+            raise PlatoonError(f"{type(self).__name__}.__init__ must call super().__init__(model, n)")
+        self.filter.reset(rows, estimate)
+        self._commands, self._drift = (np.where(rows[:, None], 0.0, past) for past in (self._commands, self._drift))
+        self.forget(rows)
+
+    def update(self, readings: Floats) -> Verdict:
+        evidence = self.evidence(readings)
+        suspicion = self._checked(self.suspect(evidence))
+        self._drift, used = evidence.drift, suspicion <= self.threshold
+        return Verdict(self.filter.correct(readings, used), used, suspicion)
+
+    def predict(self, commands: Floats) -> None:
+        self.filter.predict(commands)
+        self._commands = np.array(commands, np.float64)
+
+    def _checked(self, answer: Floats) -> Floats:
+        suspicion = np.array(answer)
+        if suspicion.dtype.kind not in "biuf":
+            problem = f"{type(answer).__name__}, not numbers"
+        elif suspicion.shape != (self.n, 9):
+            problem = f"shape {suspicion.shape}, not {(self.n, 9)}"
+        elif not (suspicion.min() >= 0 and suspicion.max() <= 1):
+            problem = "NaN, or values outside [0, 1]"
+        else:
+            return suspicion.astype(np.float64, copy=False)
+        raise PlatoonError(f"{type(self).__name__}.suspect returned {problem}")
+
+
+def with_medians(readings: Floats) -> Floats:
+    """`readings`, with each sensor of a triple replaced by the triple's median."""
+    fused = np.array(readings, np.float64)
+    for triple in TRIPLES:
+        a, b, c = (readings[:, sensor] for sensor in triple)
+        fused[:, triple] = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))[:, None]
+    return fused

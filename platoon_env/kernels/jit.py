@@ -1,0 +1,45 @@
+"""The `@kernel` decorator: Numba compilation with a disk cache that can be trusted."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import is_jitted
+
+from platoon_env.kernels.numba_internals import COMPILING, OPTIONS, direct, keep_on_disk, sized
+
+__all__ = ["direct", "hot_kernel", "kernel", "sized"]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function, release_gil: bool = True) -> Function:
+    """Compile `function` on first use. With `NUMBA_DISABLE_JIT=1` it stays Python, for a debugger to step through.
+
+    Kernels start no threads, so forking is safe, and they release the GIL. Fast-math stays off, so a row's result
+    does not depend on its place in the batch. They allocate nothing.
+    """
+    if not COMPILING:
+        return np.errstate(all="ignore")(function)  # as in machine code, integers wrap and NaN spreads in silence
+    compiled = numba.njit(function, error_model="numpy", nogil=release_gil, forceinline=True, **OPTIONS)
+    compiled.fingerprint = _fingerprint(function)
+    keep_on_disk(compiled, compiled.fingerprint)
+    return cast(Function, compiled)
+
+
+def hot_kernel(function: Function) -> Function:
+    """A `kernel` that is too brief to be worth releasing the GIL."""
+    return kernel(function, release_gil=False)
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A hash of the kernels and constants in the function's module, which Numba freezes into its machine code."""
+    parts = [function.__code__.co_code.hex(), repr(function.__code__.co_consts), repr(function.__code__.co_names)]
+    for name, value in sorted(function.__globals__.items()):
+        if is_jitted(value):
+            parts.append(getattr(value, "fingerprint", name))
+        elif name.lstrip("_").isupper() and isinstance(value, int | float | tuple):
+            parts.append(f"{name}={value!r}")
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -1,0 +1,43 @@
+"""Episode seeds, split so that nothing is scored on an episode that it was trained or tuned on."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from platoon_env.arrays import Seeds
+from platoon_env.errors import PlatoonError, unknown
+from platoon_env.kernels.randomness import forks
+from platoon_env.limits import MAX_ENVS, MAX_SEED, checked_count
+
+MAX_STREAM = 2**32 - 1
+_FIRST_SEED = {"test": 0, "validation": 2**60, "train": 2**61}
+_NEXT_EPISODE = 2**32  # a counter that no other use of a seed takes
+
+
+def split_seeds(split: str, count: int, stream: int = 0) -> range:
+    """`count` seeds of the "train", "validation" or "test" split. No two splits or streams share a seed."""
+    if split not in _FIRST_SEED:
+        raise unknown("split", split, _FIRST_SEED)
+    first = _FIRST_SEED[split] + checked_count("seed", stream, 0, MAX_STREAM) * MAX_ENVS
+    return range(first, first + checked_count("episodes", count, 1, MAX_ENVS))
+
+
+def as_seeds(seeds: Iterable[int]) -> Seeds:
+    """`seeds`, checked, as an array."""
+    if not isinstance(seeds, Iterable):
+        raise PlatoonError(f"seeds must be a sequence such as range(100), not {seeds!r}")
+    few = list(itertools.islice(seeds, MAX_ENVS + 1))
+    if len(few) > MAX_ENVS:
+        raise PlatoonError(f"a batch takes {MAX_ENVS:,} seeds at most")
+    return np.array([checked_count("seed", seed, 0, MAX_SEED) for seed in few], np.uint64)
+
+
+def next_seeds(seeds: Seeds) -> Seeds:
+    """The seeds of the episodes that follow. Their top bit is set, which keeps them out of every split."""
+    return forks(seeds, _NEXT_EPISODE) | np.uint64(2**63)
+
+
+def random_seeds(generator: np.random.Generator, count: int) -> Seeds:
+    """Seeds for an env that was given none; like those that follow an episode, they lie in no split."""
+    return generator.integers(2**63, 2**64, count, np.uint64)

@@ -1,0 +1,150 @@
+"""The linear model of one follower, and its controller's gains."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from platoon_env.arrays import Floats
+from platoon_env.errors import PlatoonError, UnstableError
+from platoon_env.kernels import add_product, checked_lanes, product
+from platoon_env.limits import checked_number
+from platoon_env.scenarios.scenario import Scenario
+from platoon_env.scenarios.sensors import GAP_SENSORS, MEASURED_STATE
+
+_NOISE_FLOOR = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """x ← A·x + B·(u + w) and y = C·x + n, with |w| ≤ process_noise and |n| ≤ sensor_noise, one bound a sensor."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    dt: float  # s
+    sensor_noise: Floats
+    process_noise: float = 0.0
+
+    def __post_init__(self) -> None:
+        A, B, C = (np.array(matrix, np.float64, order="C", ndmin=2) for matrix in (self.A, self.B, self.C))
+        if A.shape != (len(A), len(A)) or len(B) != len(A) or C.shape[1] != len(A):
+            raise PlatoonError(f"the shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit one another")
+        if np.shape(self.sensor_noise) not in ((), (len(C),)):
+            raise PlatoonError(f"sensor_noise must be one number, or one for each of the {len(C)} sensors")
+        noise = np.full(len(C), self.sensor_noise, np.float64)
+        for name, value in {"A": A, "B": B, "C": C, "sensor_noise": noise}.items():
+            if not np.isfinite(value).all():
+                raise PlatoonError(f"{name} holds NaN or infinity")
+            object.__setattr__(self, name, value)
+        checked_number("dt", self.dt, 1e-9, np.inf)
+        checked_number("sensor_noise", noise.min(), 0, np.inf)
+        checked_number("process_noise", self.process_noise, 0, np.inf)
+
+    @property
+    def noise_scale(self) -> Floats:
+        """The sensor noise bounds, kept above zero so that one can divide by them."""
+        return np.maximum(self.sensor_noise, _NOISE_FLOOR)
+
+    @property
+    def least_squares(self) -> Floats:
+        """The matrix that fits a state to one tick's readings; for the platoon it averages each sensor triple."""
+        inverse = np.linalg.pinv(self.C)
+        return np.ascontiguousarray(np.where(np.abs(inverse) < 1e-14, 0.0, inverse))
+
+    def advance(self, states: Floats, commands: Floats) -> Floats:
+        """A·x + B·u for each row."""
+        following = product(self.A, checked_lanes("the estimate", states, (len(self.A), len(states))))
+        add_product(following, self.B, checked_lanes("commands", commands, (self.B.shape[1], len(states))))
+        return following.T
+
+    def covariances(self) -> tuple[Floats, Floats]:
+        """The process covariance and the sensor variances for a Kalman filter; uniform noise has variance bound²/3.
+
+        The process noise is taken as no less than the least sensor noise: a filter that expects none stops listening.
+        """
+        process = max(self.process_noise, float(self.noise_scale.min()))
+        return self.B @ self.B.T * process**2 / 3, self.noise_scale**2 / 3
+
+
+def discretise(A: Floats, B: Floats, dt: float) -> tuple[Floats, Floats]:
+    """The exact zero-order-hold form of x' = A·x + B·u."""
+    states, inputs = B.shape
+    held = expm(np.block([[A, B], [np.zeros((inputs, states + inputs))]]) * dt)
+    held[np.abs(held) < 1e-15] = 0.0  # kernels skip the zeros
+    return held[:states, :states].copy(), held[:states, states:].copy()
+
+
+def platoon_model(scenario: Scenario) -> LinearModel:
+    """The model with x = [e, v, a, Δv, a_ahead] and u = [u_ahead, u].
+
+    e' = Δv − h·a     v' = a     a' = (u − a)/τ     Δv' = a_ahead − a     a_ahead' = (u_ahead − a_ahead)/τ
+    """
+    h, rate = scenario.headway, 1 / scenario.tau
+    A = np.array([[0, 0, -h, 1, 0], [0, 0, 1, 0, 0], [0, 0, -rate, 0, 0], [0, 0, -1, 0, 1], [0, 0, 0, 0, -rate]])
+    B = np.array([[0, 0], [0, 0], [0, rate], [0, 0], [rate, 0]])
+    C = np.eye(5)[list(MEASURED_STATE)]
+    if scenario.gap_sensor == "distance":
+        C[list(GAP_SENSORS), 1] = h  # d − s = e + h·v
+    A, B = discretise(A, B, scenario.dt)
+    return LinearModel(A, B, C, scenario.dt, np.array(scenario.sensor_noise), scenario.process_noise)
+
+
+class ControlLaw(NamedTuple):
+    """u ← error·ê + acceleration·â + speed_difference·Δv̂ + acceleration_ahead·â_ahead + own·u + ahead·u_ahead."""
+
+    error: float
+    acceleration: float
+    speed_difference: float
+    acceleration_ahead: float
+    own: float
+    ahead: float
+
+    @property
+    def on_estimate(self) -> Floats:
+        """The gains on the five estimated states."""
+        return np.array([self.error, 0.0, self.acceleration, self.speed_difference, self.acceleration_ahead])
+
+
+def control_law(scenario: Scenario) -> ControlLaw:
+    """Ploeg's CACC, with its two equations multiplied out.
+
+    ξ = kp·ê + kd·(Δv̂ − h·â) + kdd·(â_ahead + (h/τ − 1)·â − (h/τ)·u) + u_ahead
+    u ← exp(−dt/h)·u + (1 − exp(−dt/h))·ξ
+    """
+    h, lags = scenario.headway, scenario.headway / scenario.tau
+    blend = 1 - float(np.exp(-scenario.dt / h))
+    return ControlLaw(
+        error=blend * scenario.kp,
+        acceleration=blend * (scenario.kdd * (lags - 1) - scenario.kd * h),
+        speed_difference=blend * scenario.kd,
+        acceleration_ahead=blend * scenario.kdd,
+        own=1 - blend - blend * scenario.kdd * lags,
+        ahead=blend,
+    )
+
+
+def follower_loop(scenario: Scenario) -> tuple[Floats, Floats]:
+    """One follower under its controller, as z ← F·z + G·s.
+
+    z = [e, a, Δv, a_ahead, u] leaves out the speed, which nothing feeds back. s = [u_ahead, w_ahead, w, x − x̂ (5)].
+    The extra last row of F and G gives the command that the follower applies in this tick.
+    """
+    model, law, kept = platoon_model(scenario), control_law(scenario), [0, 2, 3, 4]
+    A, (ahead, own) = model.A[np.ix_(kept, kept)], model.B[kept].T
+    next_command = np.r_[law.on_estimate[kept], law.own, law.ahead, 0, 0, -law.on_estimate]
+    applied = np.eye(13)[4] if scenario.command_delay else next_command
+    plant = np.column_stack([A, np.zeros(4), ahead, ahead, own, np.zeros((4, 5))]) + np.outer(own, applied)
+    loop = np.vstack([plant, next_command, applied])
+    return loop[:, :5], loop[:, 5:]
+
+
+def check_stable(scenario: Scenario) -> None:
+    """Refuse a controller that is unstable even with perfect sensors."""
+    radius = np.abs(np.linalg.eigvals(follower_loop(scenario)[0][:5])).max()
+    if radius >= 1:
+        raise UnstableError(
+            f"the control loop is unstable (spectral radius {radius:.4g}) even with perfect sensors; "
+            "change kp, kd, kdd, headway, tau or dt"
+        )

@@ -1,0 +1,50 @@
+"""The built-in scenarios, each as its differences from the `road`."""
+
+from typing import Any
+
+from platoon_env.scenarios.scenario import Burst
+
+_LAB: dict[str, Any] = {
+    "duration": 240.0,
+    "standstill": 1.0,
+    "leader": "cruise",
+    "sensor_noise": 0.001,
+    "process_noise": 0.0,
+    "gap_sensor": "spacing_error",
+    "command_limits": None,
+    "reverse": True,
+}
+
+_PAPER = _LAB | {
+    "duration": 1800.0,
+    "speed": 30.0,
+    "start_error": 0.1,
+    "start_speed_difference": 0.5,
+    "leader": "paper",
+    "noise_windows": ((300, 900), (1500, 1800)),
+    "schedule": (
+        Burst(start=60, end=540, sensors=("y1", "y2")),
+        Burst(start=660, end=1140, sensors=("y6", "y7")),
+        Burst(start=1260, end=1740, sensors=("y8", "y9"), on_off=True),
+    ),
+    "stop_on_collision": False,
+    "comfort_from": 60.0,  # the paper's comfort figures are too small to include the opening acceleration
+}
+
+_STEPWISE = _PAPER | {
+    "duration": 1200.0,
+    "noise_windows": ((300, 900),),
+    "schedule": (
+        Burst(start=60, end=540, sensors=("y6", "y7"), shape="step"),
+        Burst(start=660, end=1140, sensors=("y8", "y9"), shape="step", on_off=True),
+    ),
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "road": {},
+    "lab": _LAB,
+    "paper-steady": _PAPER,
+    "paper-braking": _PAPER | {"leader": "paper-braking"},
+    "paper-stepwise": _STEPWISE,
+    "paper-platoon10": _PAPER | {"vehicles": 10},
+}

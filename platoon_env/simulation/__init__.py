@@ -1,0 +1,6 @@
+"""The one simulator: the cars' physics, their sensors, and the adversary's place between those and a defence."""
+
+from platoon_env.simulation.simulator import Simulator, adversary_seeds, check_batch
+from platoon_env.simulation.world import Fleet
+
+__all__ = ["Fleet", "Simulator", "adversary_seeds", "check_batch"]

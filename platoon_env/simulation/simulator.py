@@ -1,0 +1,179 @@
+"""The one simulator: a batch of defended platoons."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats, Seeds
+from platoon_env.errors import PlatoonError, UnstableError
+from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, direct, forks, product
+from platoon_env.limits import MAX_ENVS, MAX_FOLLOWERS, checked_count
+from platoon_env.protocols import Defense, Threat, Verdict, View
+from platoon_env.registry import DEFENSES, DefenseSource, name_of
+from platoon_env.scenarios import Scenario, check_stable
+from platoon_env.simulation import dynamics
+from platoon_env.simulation.tap import corrupt, make_tap
+from platoon_env.simulation.world import empty_fleet, make_world
+
+
+class Simulator(OwnsArrays):
+    """n platoons under one threat. A tick runs plant → sensors → adversary → defence → controller → plant.
+
+    Between ticks the clean readings lie ready: `view` shows them to an adversary, and `step` takes its injection.
+    The properties describe the targets, and are live: copy what you keep.
+    """
+
+    def __init__(self, threat: Threat, defense: DefenseSource, n: int) -> None:
+        scenario = threat.scenario
+        followers = check_batch(scenario, n)
+        check_stable(scenario)
+        _keep_freed_memory(followers)
+        self.threat, self.scenario, self.n = threat, scenario, int(n)
+        self.defense_name = name_of(defense)
+        self.defense: Defense = DEFENSES.make(defense, threat.model, followers)
+        self.fleet, self.tap = empty_fleet(scenario.vehicles, self.n), make_tap(threat, self.n)
+        self.targets = slice(self.tap.first_lane, self.tap.first_lane + self.n)  # their rows among the followers
+        self.injected = np.zeros((9, self.n))  # the last injection, in lanes
+        # For all followers; it is stale for a platoon that has been reset since.
+        self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, 9), bool), np.zeros((followers, 9)))
+        self._shapes = tuple(part.shape for part in self.last_verdict)
+        self._world, self._least_squares = make_world(scenario, threat.model), threat.model.least_squares
+
+    def reset(self, rows: Bools, seeds: Seeds) -> None:
+        """Begin new episodes where `rows` (n,) is true. `seeds` (n,) fix the start, the leader and the noise."""
+        rows, seeds = np.ascontiguousarray(rows, bool), np.ascontiguousarray(seeds, np.uint64)
+        if not rows.shape == seeds.shape == (self.n,):
+            raise PlatoonError(f"rows and seeds must have shape {(self.n,)}, not {rows.shape} and {seeds.shape}")
+        self._restart(self.injected, rows, seeds)
+        self.defense.reset(np.concatenate([rows] * (self.scenario.vehicles - 1)), self._first_estimate())
+
+    def view(self) -> View:
+        """What the threat's knowledge allows an adversary to see."""
+        known = self.fleet.tick.copy(), self.tap.readings.copy().T, self.tap.commands.copy().T
+        if self.threat.knowledge == "sensors":
+            return View(*known)
+        return View(*known, self.state.copy(), Verdict._make(map(np.array, self.verdict)))
+
+    def corrupted(self, injection: Floats) -> Floats:
+        """All followers' readings as they would be with `injection` (n, k). Nothing changes."""
+        return self._corrupt(self._as_wanted(injection), 1.0, np.empty_like(self.injected))
+
+    def step(self, injection: Floats) -> None:
+        """Run one tick with `injection` (n, k) on the threat's sensors."""
+        self.step_lanes(self._as_wanted(injection), 1.0)
+
+    def step_lanes(self, wanted: Floats, unit: float) -> None:
+        """`step` for the envs, which inject `unit × wanted` and vouch that `wanted` is float64 lanes, (k, n)."""
+        readings = self._corrupt(wanted, unit, self.injected)
+        verdict = self.defense.update(readings)
+        try:
+            fits = (verdict.estimate.shape, verdict.used.shape, verdict.suspicion.shape) == self._shapes
+        except AttributeError:
+            fits = False
+        if not fits:
+            raise PlatoonError(
+                f"update of the defence {self.defense_name!r} must return a Verdict of three arrays, "
+                f"with shapes {self._shapes}; check_defense names what is wrong"
+            )
+        self.last_verdict = verdict
+        commands = np.empty((2, len(readings)))
+        if not self._advance(as_lanes(verdict.estimate), commands):
+            raise UnstableError(
+                f"the loop overflowed after {self.fleet.tick.max() * self.scenario.dt:g} s: "
+                f"the defence {self.defense_name!r} gave a NaN or a diverging estimate"
+            )
+        self.defense.predict(commands.T)
+
+    def step_running(self, wanted: Floats, unit: float) -> None:
+        """As `step_lanes`, but a platoon whose episode has ended keeps its last injection and verdict on show."""
+        ended, injected, last = ~self.fleet.running, self.injected.copy(), self.last_verdict
+        self.step_lanes(wanted, unit)
+        if np.count_nonzero(ended):
+            np.copyto(self.injected, injected, where=ended)
+            frozen = np.concatenate([ended] * (self.scenario.vehicles - 1))[:, None]
+            pairs = zip(last, self.last_verdict, strict=True)
+            self.last_verdict = Verdict._make(np.where(frozen, old, new) for old, new in pairs)
+
+    @property
+    def gap(self) -> Floats:
+        """The gaps in m, (n,)."""
+        return self._gap
+
+    @property
+    def state(self) -> Floats:
+        """The true states, (n, 5)."""
+        return self.fleet.state[:, self.targets].T
+
+    @property
+    def commands(self) -> Floats:
+        """u_ahead and u in the last tick, (n, 2)."""
+        return self.tap.commands.T
+
+    @property
+    def injection(self) -> Floats:
+        """The last injection, (n, 9)."""
+        return self.injected.T
+
+    @property
+    def verdict(self) -> Verdict:
+        """The last verdict. Before an episode's first, it is the first estimate, with nothing used or suspected."""
+        estimate, used, suspicion = Verdict._make(part[self.targets] for part in self.last_verdict)
+        if self.fleet.tick.all():
+            return Verdict(estimate, used, suspicion)
+        begun = self.fleet.tick[:, None] > 0
+        estimate = np.where(begun, estimate, self._first_estimate()[self.targets])
+        return Verdict(estimate, np.where(begun, used, False), np.where(begun, suspicion, 0.0))
+
+    @property
+    def misled(self) -> Bools:
+        """Whether the last estimate used an attacked sensor, (n,)."""
+        return np.asarray(np.logical_and(self.last_verdict.used[self.targets], self.injection).any(axis=1))
+
+    @cached_property
+    def _gap(self) -> Floats:
+        return cast(Floats, self.fleet.gap[self.scenario.target - 2])
+
+    @cached_property
+    def _restart(self) -> Callable[..., None]:
+        return direct(dynamics.restart, self.fleet, self._world, self.tap)
+
+    @cached_property
+    def _advance(self) -> Callable[..., bool]:
+        return direct(dynamics.advance, self.fleet, self._world, self.tap)
+
+    @cached_property
+    def _tamper(self) -> Callable[..., bool]:
+        return direct(corrupt, self.tap)
+
+    def _as_wanted(self, injection: Floats) -> Floats:
+        return checked_lanes("the injection", injection, self.tap.readings.shape)
+
+    def _corrupt(self, wanted: Floats, unit: float, record: Floats) -> Floats:
+        readings = self.fleet.readings.copy()
+        if not self._tamper(wanted, unit, readings, record):
+            raise PlatoonError("the injection holds NaN or infinity")
+        return readings.T
+
+    def _first_estimate(self) -> Floats:
+        return product(self._least_squares, self.fleet.readings).T
+
+
+def adversary_seeds(seeds: Seeds) -> Seeds:
+    """The seeds that an adversary gets: independent of those behind the noise."""
+    return forks(seeds, dynamics.ADVERSARY_FORK)
+
+
+def check_batch(scenario: Scenario, n: int) -> int:
+    """The number of followers in n platoons, if it is within the limits."""
+    followers = checked_count("the number of envs or seeds", n, 1, MAX_ENVS) * (scenario.vehicles - 1)
+    return checked_count("envs × followers", followers, 1, MAX_FOLLOWERS)
+
+
+def _keep_freed_memory(followers: int) -> None:
+    """Each tick makes new arrays, which glibc would hand back to the system and fault in again, at thrice the cost.
+
+    It keeps twice the largest block that it has seen freed, up to 32 MB. So free one, untouched, of a tick's size.
+    """
+    np.empty(min(2_000 * followers, 30_000_000), np.uint8)

@@ -1,0 +1,103 @@
+"""A scenario's constants and a batch's state, in the form that the compiled physics takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats, Ints, Seeds
+from platoon_env.scenarios import ControlLaw, LeaderPlan, LinearModel, Scenario, control_law, leader_plan
+
+
+class Physics(NamedTuple):
+    """A scenario's constants, as the kernels need them."""
+
+    dt: float  # s
+    tau: float  # s
+    headway: float  # s
+    standstill: float  # m
+    lowest_command: float  # m/s²
+    highest_command: float  # m/s²
+    lowest_speed: float  # m/s: 0, or −∞ where cars can reverse
+    process_noise: float  # m/s²
+    delayed: bool
+    stop_on_collision: bool
+    ticks: int
+
+
+class Sensing(NamedTuple):
+    """What the sensors measure, and how well."""
+
+    C: Floats  # (9, 5)
+    noise: Floats  # (9,) bounds
+    noisy: Floats  # (ticks + 1,): 1 while the noise is on, else 0
+
+
+class World(NamedTuple):
+    """All that stays the same."""
+
+    physics: Physics
+    sensing: Sensing
+    plan: LeaderPlan
+    law: ControlLaw
+    start: tuple[float, ...]  # the lowest and highest speed, vehicle 2's spacing error, the leader's extra speed
+
+
+class Fleet(NamedTuple):
+    """All that changes. Follower f of platoon p has lane f·P + p in `state` and `readings`."""
+
+    motion: Floats  # (5, V, P); the rows are named below
+    gap: Floats  # (V − 1, P), m
+    state: Floats  # (5, (V − 1)·P), the true x of each follower
+    readings: Floats  # (9, (V − 1)·P), clean
+    start_speed: Floats  # (P,), the leader's, m/s
+    keys: Seeds  # (3, P): for the leader, for the noise, and for this tick's noise
+    tick: Ints  # (P,)
+    collisions: Ints  # (P,)
+    running: Bools  # (P,); a platoon whose episode has ended stands frozen
+
+
+SPEED, ACCELERATION, COMMAND, APPLIED, SCRATCH = range(5)
+
+
+def empty_fleet(vehicles: int, platoons: int) -> Fleet:
+    """Storage for a batch, with every episode ended."""
+    followers = (vehicles - 1) * platoons
+    return Fleet(
+        motion=np.zeros((5, vehicles, platoons)),
+        gap=np.ones((vehicles - 1, platoons)),
+        state=np.zeros((5, followers)),
+        readings=np.zeros((9, followers)),
+        start_speed=np.zeros(platoons),
+        keys=np.zeros((3, platoons), np.uint64),
+        tick=np.zeros(platoons, np.int64),
+        collisions=np.zeros(platoons, np.int64),
+        running=np.zeros(platoons, np.bool_),
+    )
+
+
+def make_world(scenario: Scenario, model: LinearModel) -> World:
+    """The scenario's constants."""
+    lowest, highest = scenario.command_limits or (-np.inf, np.inf)
+    physics = Physics(
+        dt=scenario.dt,
+        tau=scenario.tau,
+        headway=scenario.headway,
+        standstill=scenario.standstill,
+        lowest_command=lowest,
+        highest_command=highest,
+        lowest_speed=-np.inf if scenario.reverse else 0.0,
+        process_noise=scenario.process_noise,
+        delayed=bool(scenario.command_delay),
+        stop_on_collision=scenario.stop_on_collision,
+        ticks=scenario.ticks,
+    )
+    noisy = np.full(scenario.ticks + 1, float(scenario.noise_windows is None))
+    for start, end in scenario.noise_windows or ():
+        noisy[round(start / scenario.dt) : round(end / scenario.dt)] = 1.0
+    return World(
+        physics,
+        Sensing(model.C, model.sensor_noise, noisy),
+        leader_plan(scenario.leader, scenario.ticks, scenario.dt),
+        control_law(scenario),
+        start=(*scenario.speed_range, scenario.start_error, scenario.start_speed_difference),
+    )

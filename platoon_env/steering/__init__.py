@@ -1,0 +1,18 @@
+"""How a learning agent observes, and how its actions become injections."""
+
+from platoon_env.steering.observations import COMMAND_SCALE, OBSERVATION_BOUND, READING_SCALE, Scaler
+from platoon_env.steering.phantom import PUSH_PER_NOISE_BOUND, Phantom
+from platoon_env.steering.steering import PhantomSteering, Steering, SteeringName, make_steering
+
+__all__ = [
+    "COMMAND_SCALE",
+    "OBSERVATION_BOUND",
+    "PUSH_PER_NOISE_BOUND",
+    "READING_SCALE",
+    "Phantom",
+    "PhantomSteering",
+    "Scaler",
+    "Steering",
+    "SteeringName",
+    "make_steering",
+]

@@ -1,0 +1,39 @@
+"""Turns signals into an agent's observation: scaled, bounded, float32."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from platoon_env.arrays import Floats, Singles
+from platoon_env.kernels import clip, hot_kernel
+from platoon_env.scenarios import MEASURED_STATE
+
+OBSERVATION_BOUND = 10.0
+STATE_SCALE = np.array([20.0, 30.0, 4.0, 5.0, 4.0])  # m, m/s, m/s², m/s, m/s²
+READING_SCALE = STATE_SCALE[list(MEASURED_STATE)]
+COMMAND_SCALE = np.array([4.0, 4.0])  # m/s²
+
+
+class Scaler:
+    """Divides each part by its fixed scale. Nothing is learned, so a saved policy cannot lose its scaling."""
+
+    def __init__(self, scales: Sequence[Floats]) -> None:
+        self._factors = 1 / np.concatenate(scales)
+        self.size = len(self._factors)
+
+    def observation(self, parts: tuple[Floats, ...]) -> Singles:
+        """The parts, which come in lanes, side by side: (n, size)."""
+        observation = np.empty((parts[0].shape[1], self.size), np.float32)
+        _scale(parts, self._factors, observation)
+        return observation
+
+
+@hot_kernel
+def _scale(parts: tuple[Floats, ...], factors: Floats, observation: Singles) -> None:
+    column = 0
+    for part in parts:
+        for signal in range(len(part)):
+            factor = factors[column]
+            for row in range(len(observation)):
+                observation[row, column] = clip(part[signal, row] * factor, -OBSERVATION_BOUND, OBSERVATION_BOUND)
+            column += 1

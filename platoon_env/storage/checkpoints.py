@@ -1,0 +1,113 @@
+"""Checkpoints of a training run, as tensors and JSON, and what training with torch needs around them."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from platoon_env.errors import PlatoonError
+from platoon_env.storage.files import reading
+from platoon_env.storage.models import Tensors, checkpoint_name, is_finished, load_model, remove_model, save_model
+
+if TYPE_CHECKING:  # torch takes seconds to load, so the functions that need it load it
+    import torch
+
+Part: TypeAlias = "torch.nn.Module | torch.optim.Optimizer"
+
+
+class Checkpoint:
+    """The unfinished state of the model `name` in `folder`; with no folder, nothing is stored.
+
+    It is there from the start of a run until its end, so a model without one is finished, and is not overwritten.
+    An unfinished run with the same settings resumes even with `overwrite`, so that repeating a command loses nothing.
+    """
+
+    def __init__(self, folder: Path | None, name: str, settings: Mapping[str, Any], overwrite: bool) -> None:
+        self._folder, self._name = folder, checkpoint_name(name)
+        self._settings = json.loads(json.dumps(settings))
+        self._stored: tuple[dict[str, Any], Tensors] | None = None
+        if folder is None:
+            return
+        self._path = folder / f"{self._name}.json"
+        try:
+            if self._path.exists():
+                stored = load_model(folder, self._name)
+                self._check_settings(stored[0].get("settings", {}))
+                self._stored = stored
+            elif is_finished(folder, name):
+                raise PlatoonError(f"{folder} holds a finished {name}; pass --overwrite, or choose another --out")
+        except PlatoonError:
+            if not overwrite:
+                raise
+
+    def restore(self, parts: Mapping[str, Part]) -> dict[str, Any]:
+        """Load the stored state into `parts`, and return the progress saved with it; empty for a new run."""
+        if self._stored is None:
+            return {}
+        manifest, tensors = self._stored
+        with reading(self._path):
+            for name, part in parts.items():
+                _load(part, as_torch(tensors, f"{name}/"))
+            return dict(manifest["progress"])
+
+    def save(self, parts: Mapping[str, Part], progress: Mapping[str, Any]) -> None:
+        """Replace the checkpoint, whole."""
+        if self._folder is not None:
+            tensors = {f"{name}/{key}": value for name, part in parts.items() for key, value in as_numpy(part).items()}
+            save_model(self._folder, self._name, {"settings": self._settings, "progress": progress}, tensors)
+
+    def finish(self) -> None:
+        """Mark the run as finished."""
+        if self._folder is not None:
+            remove_model(self._folder, self._name)
+
+    def _check_settings(self, stored: Mapping[str, Any]) -> None:
+        if changed := [key for key, value in self._settings.items() if stored.get(key) != value]:
+            raise PlatoonError(
+                f"{self._folder} holds an unfinished run that differs in {', '.join(changed)}; "
+                "repeat its settings to resume it, or pass --overwrite"
+            )
+
+
+def as_numpy(part: Part) -> Tensors:
+    """A network's weights, or an optimiser's moments."""
+    import torch
+
+    state = part.state_dict()
+    if isinstance(part, torch.optim.Optimizer):
+        state = {f"{index}.{key}": value for index, slot in state["state"].items() for key, value in slot.items()}
+    return {key: value.detach().cpu().numpy().copy() for key, value in state.items()}
+
+
+def as_torch(tensors: Tensors, prefix: str = "") -> dict[str, "torch.Tensor"]:
+    """The tensors whose names start with `prefix`, without it."""
+    import torch
+
+    return {key.removeprefix(prefix): torch.tensor(value) for key, value in tensors.items() if key.startswith(prefix)}
+
+
+def _load(part: Part, tensors: dict[str, "torch.Tensor"]) -> None:
+    import torch
+
+    if isinstance(part, torch.nn.Module):
+        part.load_state_dict(tensors)
+        return
+    state: dict[int, dict[str, torch.Tensor]] = {}
+    for name, value in tensors.items():
+        index, key = name.split(".")
+        state.setdefault(int(index), {})[key] = value
+    part.load_state_dict(part.state_dict() | {"state": state})
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run torch on one thread: faster for networks this small, and the result does not depend on the core count."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
