@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from platoon_bench.cli.options import Json, Overwrite, TraceOptions
+from platoon_bench.cli.options import Json, Overwrite
+from platoon_bench.cli.trace_options import TraceOptions
 from platoon_bench.outputs import check_new
 from platoon_bench.terminal import print_json, print_table
 from platoon_env.envs import ENVS

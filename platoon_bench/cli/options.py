@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import inspect
 import shlex
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +12,15 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from platoon_bench.cli.pairs import typed_pairs
+from platoon_bench.cli.trace_options import TraceOptions
 from platoon_bench.terminal import only_json_on_stdout, say
 from platoon_bench.workers import default_jobs
 from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import checked_count
 from platoon_env.scenarios import Scenario, make_scenario
-from platoon_env.traces import Trace, read_trace
+from platoon_env.traces import Trace
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace an existing output.")]
@@ -31,31 +32,6 @@ OwnDefenses = Annotated[
 Sensors = Annotated[str, Option(help="The attacked sensors.")]
 Jobs = Annotated[int | None, Option(help="Local processes. [default: one for each core, up to 8]")]
 Quick = Annotated[bool, Option("--quick", help="A small, fast version.")]
-
-
-@dataclass(frozen=True)
-class TraceOptions:
-    """How to read a speed trace, where the file leaves it open."""
-
-    column: Annotated[str | None, Option(help="The trace's speed column: a name, or a number from 1.")] = None
-    time_column: Annotated[str | None, Option(help="The trace's time column.")] = None
-    unit: Annotated[str | None, Option(help="The trace's unit of speed: m/s, km/h or mph.")] = None
-    time_unit: Annotated[str | None, Option(help="The trace's unit of time: s, ms, min, h …")] = None
-    sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None
-    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows of the trace.")] = None
-    max_hole: Annotated[float | None, Option(help="The longest hole in the trace to bridge, in s.")] = None
-    encoding: Annotated[str | None, Option(help="The trace's text encoding.")] = None
-
-    def given(self) -> dict[str, Any]:
-        """The trace options that the user gave."""
-        names = (field.name for field in dataclasses.fields(TraceOptions))
-        return {name: value for name in names if (value := getattr(self, name)) not in (None, [])}
-
-    def read(self, path: str | Path) -> Trace:
-        """The trace in `path`."""
-        options = self.given()
-        options["where"] = pairs("--where", self.where)
-        return read_trace(path, **options)
 
 
 @dataclass(frozen=True)
@@ -120,26 +96,6 @@ class AttackOptions:
 def job_count(jobs: int | None) -> int:
     """The checked value of --jobs."""
     return default_jobs() if jobs is None else checked_count("--jobs", jobs, 1, 256)
-
-
-def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
-    """NAME=VALUE items as a mapping."""
-    for item in items or ():
-        if "=" not in item:
-            raise PlatoonError(f"{flag} takes NAME=VALUE, not {item!r}")
-    return {name.strip(): value for name, _, value in (item.partition("=") for item in items or ())}
-
-
-def typed_pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
-    """As `pairs`, with each value read as TOML, or else as a bare word."""
-
-    def typed(text: str) -> Any:
-        try:
-            return tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            return text
-
-    return {name: typed(text) for name, text in pairs(flag, items).items()}
 
 
 def _flag(name: str) -> str:

@@ -1,0 +1,26 @@
+"""Options of the form NAME=VALUE."""
+
+import tomllib
+from typing import Any
+
+from platoon_env.errors import PlatoonError
+
+
+def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    """NAME=VALUE items as a mapping."""
+    for item in items or ():
+        if "=" not in item:
+            raise PlatoonError(f"{flag} takes NAME=VALUE, not {item!r}")
+    return {name.strip(): value for name, _, value in (item.partition("=") for item in items or ())}
+
+
+def typed_pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
+    """As `pairs`, with each value read as TOML, or else as a bare word."""
+
+    def typed(text: str) -> Any:
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            return text
+
+    return {name: typed(text) for name, text in pairs(flag, items).items()}
