@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.envs.game import Game
 from platoon_env.envs.objectives import ObjectiveName, Stealth, make_objective
+from platoon_env.envs.options import checked_flag
 from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge, Threat
 from platoon_env.registry import DefenseSource
@@ -31,7 +32,7 @@ class AttackGame(Game):
         stop_on_collision: bool = True,
         push: float | None = None,
     ) -> None:
-        world = make_scenario(scenario, stop_on_collision=stop_on_collision)
+        world = make_scenario(scenario, stop_on_collision=checked_flag("stop_on_collision", stop_on_collision))
         threat = Threat(world, sensor_names(sensors), budget, knowledge)
         simulator = Simulator(threat, defense, n)
         self.steering = make_steering(self.steering_name, threat, n, push)

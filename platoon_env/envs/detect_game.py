@@ -10,6 +10,7 @@ from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.attack import AttackSource, as_attack
 from platoon_env.detection import SCALER, Detector, Evidence, detector_observation
 from platoon_env.envs.game import Game
+from platoon_env.envs.options import checked_flag
 from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.protocols import Knowledge
 from platoon_env.scenarios import LinearModel, ScenarioSource, make_scenario
@@ -45,7 +46,8 @@ class DetectGame(Game):
     ) -> None:
         given: dict[str, Any] = {"sensors": sensors, "budget": budget, "knowledge": knowledge}
         attack = dataclasses.replace(as_attack(adversary), **{k: v for k, v in given.items() if v is not None})
-        threat = attack.threat(make_scenario(scenario, stop_on_collision=stop_on_collision))
+        world = make_scenario(scenario, stop_on_collision=checked_flag("stop_on_collision", stop_on_collision))
+        threat = attack.threat(world)
         super().__init__(Simulator(threat, _Agent, n), SCALER.size, actions=9, lowest_action=0.0)
         self.simulator.defense_name = "the agent"
         self.reporter = Reporter(self.simulator, ("reward_detection", "reward_driving"), -_COLLISION_COST)

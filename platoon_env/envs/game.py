@@ -2,16 +2,17 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from platoon_env.arrays import Bools, Floats, Seeds, Singles
+from platoon_env.arrays import Bools, Floats, Ints, Seeds, Singles
+from platoon_env.envs.options import check_options
 from platoon_env.envs.outcome import Outcome, Reporter
-from platoon_env.errors import PlatoonError, check_keys
-from platoon_env.kernels import DOUBLE, OwnsArrays, clip, hot_kernel, next_seeds
+from platoon_env.errors import PlatoonError
+from platoon_env.kernels import DOUBLE, OwnsArrays, as_seeds, clip, hot_kernel, next_seeds, random_seeds
 from platoon_env.simulation import Simulator
 from platoon_env.steering import OBSERVATION_BOUND
 
@@ -30,15 +31,37 @@ class Game(OwnsArrays, ABC):
         self._lowest_action = lowest_action
 
     @classmethod
-    def with_options(cls, n: int, options: Mapping[str, Any]) -> Self:
-        """The game, or an error that names the nearest option to an unknown one."""
-        check_keys("option", options, list(inspect.signature(cls).parameters)[1:])
+    def with_options(cls, n: int, options: Mapping[str, Any], owner: type | None = None) -> Self:
+        """The game for the env class `owner`, or an error that names the nearest option to an unknown one."""
+        owner = owner or cls
+        known = [*inspect.signature(cls).parameters, *inspect.signature(owner).parameters]
+        check_options(owner, options, [name for name in dict.fromkeys(known) if name not in ("n", "options")])
         return cls(n, **options)  # type: ignore[arg-type]
 
     @property
     def frame_rate(self) -> float:
         """Steps in one simulated second."""
         return 1 / (self.simulator.scenario.dt * self.ticks_per_step)
+
+    @property
+    def steps(self) -> int:
+        """The steps in an episode that lasts the scenario's whole duration."""
+        return -(-self.simulator.scenario.ticks // self.ticks_per_step)
+
+    @property
+    def steps_played(self) -> Ints:
+        """The steps so far in each episode, (n,)."""
+        return -(-self.simulator.fleet.tick // self.ticks_per_step)
+
+    def seeds_for(self, given: Sequence[Any], generator: np.random.Generator) -> Seeds:
+        """The seeds for a reset. Where None is `given`, the one that follows the last; at first, a random one."""
+        seeded = [row for row, seed in enumerate(given) if seed is not None]
+        chosen = as_seeds(int(seed) if isinstance(seed, bool) else seed for seed in given if seed is not None)
+        if len(seeded) == self.n:
+            return chosen
+        seeds = random_seeds(generator, self.n) if self.seeds is None else next_seeds(self.seeds)
+        seeds[seeded] = chosen
+        return seeds
 
     def reset(self, rows: Bools, seeds: Seeds | None = None) -> None:
         """Begin episodes in `rows`, with `seeds` (n,) or else with those that follow from the last ones."""
@@ -54,6 +77,12 @@ class Game(OwnsArrays, ABC):
         if self.seeds is None:
             raise PlatoonError("call reset before step")
         return self._play(checked_action(actions, shape, self._lowest_action))
+
+    def cut_short(self, outcome: Outcome, limit: int) -> None:
+        """Truncate the episodes that have had `limit` steps, as `TimeLimit` does: even at a collision."""
+        late = self.steps_played >= limit
+        self.simulator.fleet.running[late] = False
+        outcome.truncate(late)
 
     @abstractmethod
     def observe(self) -> Singles:

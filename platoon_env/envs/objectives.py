@@ -117,8 +117,8 @@ class Stealth(_Integral):
 def make_objective(name: ObjectiveName, simulator: Simulator) -> tuple[Account, str, float]:
     """The objective's account, its key in `info`, and its prize for a collision."""
     weightings = {"discomfort": WD, "sickness": WF}
+    if not isinstance(name, str) or name not in ("collision", *weightings):
+        raise unknown("objective", name, ["collision", *weightings])
     if name == "collision":
         return Closing(simulator.n), "reward_closing", 5.0
-    if name not in weightings:
-        raise unknown("objective", name, ["collision", *weightings])
     return Shaking(simulator, weightings[name]), f"reward_{name}", 0.0

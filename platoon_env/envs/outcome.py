@@ -37,6 +37,10 @@ class Outcome:
         info = self._info(figures, figures[_INJECTIONS], figures[_SUSPICIONS], collision)
         return figures.item(_REWARD), terminated, truncated, info
 
+    def truncate(self, rows: Bools) -> None:
+        """Mark the episodes in `rows` as truncated."""
+        self.flags[_TRUNCATED] |= rows
+
     def _info(self, figures: Floats, injection: Floats, suspicion: Floats, collision: Bools | bool) -> Info:
         return {
             "gap": figures[_GAP],

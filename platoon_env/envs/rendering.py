@@ -9,7 +9,17 @@ from numpy.typing import NDArray
 from platoon_env.errors import PlatoonError, unknown
 from platoon_env.simulation import Simulator
 
-RENDER_MODES = ["human", "rgb_array"]
+
+class _RenderModes(list[str]):
+    """`gymnasium.make` looks a mode up here before it calls the env, and would then fail on one that is not text."""
+
+    def __contains__(self, mode: object) -> bool:
+        if mode is not None and not isinstance(mode, str):
+            raise unknown("render_mode", mode, self)
+        return super().__contains__(mode)
+
+
+RENDER_MODES: list[str] = _RenderModes(["human", "rgb_array"])
 
 
 class Display:

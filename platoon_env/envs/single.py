@@ -1,17 +1,18 @@
 """The single envs: each is a game with a batch of one."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from platoon_env.arrays import Singles
 from platoon_env.envs.attack_game import AttackGame, PhantomGame
 from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
+from platoon_env.envs.options import check_reset_options
 from platoon_env.envs.rendering import RENDER_MODES, Display
-from platoon_env.errors import check_keys
-from platoon_env.kernels import as_seeds, random_seeds
 
 
 class PlatoonEnv(gymnasium.Env[Singles, Singles]):
@@ -30,20 +31,29 @@ class PlatoonEnv(gymnasium.Env[Singles, Singles]):
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
-        self.game = self.game_type.with_options(1, options)
+        self.game = self.game_type.with_options(1, options, type(self))
         self.observation_space, self.action_space = self.game.observation_space, self.game.action_space
         self.metadata = self.metadata | {"render_fps": self.game.frame_rate}
         self.render_mode, self._display = render_mode, Display(render_mode, self.game.frame_rate)
         self._action_shape = self.game.action_space.shape
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How the env was made. Its `max_episode_steps` is the scenario's length, which is unknown at registration."""
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None and spec.max_episode_steps is None:
+            spec = dataclasses.replace(spec, max_episode_steps=self.game.steps)
+        vars(self)["spec"] = spec
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
-        check_keys("reset option", options or {}, ())
-        seeds = None if seed is None else as_seeds([seed])
+        check_reset_options(options)
+        seeds = self.game.seeds_for([seed], self.np_random)
         super().reset(seed=None if seed is None else int(seed))
-        if seeds is None and self.game.seeds is None:
-            seeds = random_seeds(self.np_random, 1)
         self.game.reset(np.ones(1, bool), seeds)
         self._display.refresh(self.game.simulator)
         return self.game.observe()[0], self.game.reporter.after_reset().of_env(0)[-1]

@@ -1,26 +1,33 @@
 """The native vector envs: one game for the whole batch."""
 
+import numbers
+import sys
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Singles
 from platoon_env.envs.attack_game import AttackGame, PhantomGame
 from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
+from platoon_env.envs.options import check_reset_options
 from platoon_env.envs.outcome import Info
 from platoon_env.envs.rendering import RENDER_MODES, Display
-from platoon_env.errors import PlatoonError, check_keys
-from platoon_env.kernels import as_seeds, random_seeds
-from platoon_env.limits import MAX_SEED, checked_count
+from platoon_env.errors import PlatoonError
+from platoon_env.limits import checked_count
 
 
 class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
-    """Steps exactly as a `SyncVectorEnv` of the single envs would: an ended episode restarts in the next step."""
+    """Steps exactly as a `SyncVectorEnv` of the single envs would: an ended episode restarts in the next step.
 
+    `max_episode_steps` truncates as a `TimeLimit` around each env would. The other options are the single env's.
+    """
+
+    max_episode_steps: int | None = None
     game_type: ClassVar[type[Game]]
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": RENDER_MODES,
@@ -28,8 +35,12 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
-    def __init__(self, num_envs: int = 1, render_mode: str | None = None, **options: Any) -> None:
-        self.game = game = self.game_type.with_options(num_envs, options)
+    def __init__(
+        self, num_envs: int = 1, render_mode: str | None = None, max_episode_steps: int | None = None, **options: Any
+    ) -> None:
+        if max_episode_steps is not None and not np.array_equal(max_episode_steps, -1):  # Gymnasium's "no limit"
+            self.max_episode_steps = checked_count("max_episode_steps", max_episode_steps, 1, sys.maxsize)
+        self.game = game = self.game_type.with_options(num_envs, options, type(self))
         self.num_envs = game.n
         self.single_observation_space, self.single_action_space = game.observation_space, game.action_space
         self.observation_space = batch_space(game.observation_space, game.n)
@@ -39,24 +50,21 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
         self._action_shape = (game.n, *game.action_space.shape)
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, Info]:
         """Restart every env, or those in `options["reset_mask"]`. One seed s gives the envs s, s + 1, …"""
-        check_keys("reset option", options or {}, ["reset_mask"])
+        check_reset_options(options, ["reset_mask"])
         rows = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if rows.shape != (self.num_envs,) or rows.dtype != bool:
             raise PlatoonError(f"reset_mask must be {self.num_envs} booleans")
-        if seed is None:
-            seeds = random_seeds(self.np_random, self.num_envs) if self.game.seeds is None else None
-        else:
-            first = None if np.ndim(seed) else checked_count("seed", seed, 0, MAX_SEED)
-            seeds = as_seeds(np.ravel(seed) if first is None else range(first, first + self.num_envs))
-            if len(seeds) != self.num_envs:
-                raise PlatoonError(f"seed must be one number or {self.num_envs}, not {len(seeds)}")
-            super().reset(seed=int(seeds[0]))
-        self.game.reset(rows, seeds)
-        self._display.refresh(self.game.simulator)
+        self.restart(rows, _seed_of_each(seed, self.num_envs))
         return self.game.observe(), _with_masks(self.game.reporter.after_reset().of_batch()[-1], rows)
+
+    def restart(self, rows: Bools, seeds: Sequence[int | None]) -> None:
+        """Begin episodes in `rows`. `seeds` has a seed or None for each env of the batch."""
+        self.game.reset(rows, self.game.seeds_for(seeds, self.np_random))
+        super().reset(seed=None if seeds[0] is None else int(seeds[0]))
+        self.show()
 
     def step(self, actions: Singles) -> tuple[Singles, Floats, Bools, Bools, Info]:
         ended = ~self.game.simulator.fleet.running
@@ -64,17 +72,39 @@ class PlatoonVectorEnv(VectorEnv[Singles, Singles, Any]):
         if len(rows := ended.nonzero()[0]):
             self.game.reset(ended)
             self.game.reporter.reopen(outcome, rows.tolist())
-        self._display.refresh(self.game.simulator)
+        if self.max_episode_steps:
+            self.game.cut_short(outcome, self.max_episode_steps)
+        if self.render_mode:
+            self.show()
         reward, terminated, truncated, info = outcome.of_batch()
         return self.game.observe(), reward, terminated, truncated, _with_masks(info, True)
 
     def render(self) -> Any:
         if self.render_mode != "rgb_array":
             return None
-        return tuple(self._display.frame(self.game.simulator, row) for row in range(self.num_envs))
+        return tuple(self.frame(row) for row in range(self.num_envs))
+
+    def frame(self, row: int) -> NDArray[np.uint8] | None:
+        """The picture of one env, in "rgb_array" mode."""
+        return self._display.frame(self.game.simulator, row)
+
+    def show(self) -> None:
+        """Show the first env in the window, in "human" mode."""
+        self._display.refresh(self.game.simulator)
 
     def close_extras(self, **kwargs: Any) -> None:
         self._display.close()
+
+
+def _seed_of_each(seed: Any, n: int) -> Sequence[int | None]:
+    if seed is None:
+        return [None] * n
+    if isinstance(seed, numbers.Integral):
+        return range(int(seed), int(seed) + n)
+    seeds = np.ravel(np.array(seed, object)).tolist()  # as objects, since NumPy would make floats of [1, 2**63]
+    if len(seeds) != n:
+        raise PlatoonError(f"seed must be one number or {n}, not {seed!r:.60}")
+    return list(seeds)
 
 
 def _with_masks(info: Info, rows: Bools | bool) -> Info:

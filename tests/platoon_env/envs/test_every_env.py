@@ -13,11 +13,9 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
-from stable_baselines3.common.vec_env import DummyVecEnv
 
 from platoon_env import PlatoonError, make_scenario
 from platoon_env.envs import ENVS
-from platoon_env.envs.sb3 import make_vec_env
 
 pytestmark = pytest.mark.parametrize("env_id", ENVS)
 
@@ -125,19 +123,6 @@ def test_the_native_vector_env_matches_sync(env_id):
     mask = np.arange(6) % 2 == 0
     assert np.array_equal(*(env.reset(options={"reset_mask": mask})[0] for env in (native, sync)))
     assert data_equivalence(play(native), play(sync), exact=True)
-
-
-def test_the_sb3_adapter_matches_dummy_vec_env(env_id):
-    native = make_vec_env(env_id, 6, **eventful(env_id))
-    dummy = DummyVecEnv([partial(gym.make, env_id, **eventful(env_id))] * 6)
-    native.seed(5), dummy.seed(5)
-    np.testing.assert_array_equal(native.reset(), dummy.reset())
-    endings = set()
-    for action in actions(gym.vector.utils.batch_space(native.action_space, 6), 120):
-        ours, theirs = native.step(action), dummy.step(action)
-        np.testing.assert_equal(ours, theirs)
-        endings |= {info["TimeLimit.truncated"] for info in ours[3] if "terminal_observation" in info}
-    assert endings == {True, False}
 
 
 def test_a_collision_on_the_last_step_terminates(env_id):

@@ -1,0 +1,43 @@
+"""Checks of what an env is given when it is made and reset."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from platoon_env.errors import PlatoonError, check_keys, unknown
+
+_FOR_WRAPPERS = ("minari_autoseed",)  # reset options that a wrapper reads and then passes on to the env
+
+
+class UnknownOptionError(PlatoonError, TypeError):
+    """Also Python's own error, in Python's words: TorchRL and others try a keyword, and drop it when they get those."""
+
+
+def check_options(owner: type, given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse the first keyword that the env class `owner` does not take, and name the nearest that it does."""
+    for key in given:
+        if key not in known:
+            complaint = f"{owner.__name__}.__init__() got an unexpected keyword argument {key!r}"
+            raise UnknownOptionError(f"{unknown('option', key, known)} ({complaint})")
+
+
+def check_reset_options(options: object, known: Collection[str] = ()) -> None:
+    """Refuse a reset option that would do nothing."""
+    if options is not None:
+        keys = checked_mapping("the options of reset", options)
+        check_keys("reset option", (key for key in keys if key not in _FOR_WRAPPERS), known)
+
+
+def checked_mapping(name: str, value: object) -> dict[str, Any]:
+    """`value` as a dict, if it is a mapping; None is an empty one."""
+    if value is not None and not isinstance(value, Mapping):
+        raise PlatoonError(f"{name} must be a dict, not {value!r:.60}")
+    return dict(value or {})
+
+
+def checked_flag(name: str, value: object) -> bool:
+    """`value` as a bool, if it is True, False, 1 or 0."""
+    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
+        raise PlatoonError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
