@@ -41,7 +41,9 @@ def list_names(
 
 
 def trace(
-    file: Annotated[Path, Argument(help="CSV, TSV, text or xlsx.")], options: TraceOptions, json: Json = False
+    file: Annotated[Path, Argument(help="CSV, TSV, text, xlsx or Parquet; it may be compressed.")],
+    options: TraceOptions,
+    json: Json = False,
 ) -> None:
     """Read a speed trace, and say what it holds and what was repaired."""
     read = options.read(file)

@@ -17,8 +17,9 @@ class TraceOptions:
 
     column: Annotated[str | None, Option(help="The trace's speed column: a name, or a number from 1.")] = None
     time_column: Annotated[str | None, Option(help="The trace's time column.")] = None
-    unit: Annotated[str | None, Option(help="The trace's unit of speed: m/s, km/h or mph.")] = None
+    unit: Annotated[str | None, Option(help="The trace's unit of speed: m/s, km/h, mph, ft/s or knots.")] = None
     time_unit: Annotated[str | None, Option(help="The trace's unit of time: s, ms, min, h …")] = None
+    frame_rate: Annotated[float | None, Option(help="Frames a second, if the trace counts frames or rows.")] = None
     sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None
     where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows of the trace.")] = None
     max_hole: Annotated[float | None, Option(help="The longest hole in the trace to bridge, in s.")] = None

@@ -4,26 +4,30 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from platoon_env.arrays import Floats, Ints
 from platoon_env.errors import PlatoonError
 
+Texts = np.ndarray[Any, np.dtypes.StringDType]  # a quarter of the memory of a list of short strings
+
 MISSING = frozenset({"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"})
 
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
 DATE = re.compile(_DATE)
 CLOCK = re.compile(
-    rf"(?:(?P<date>{_DATE}|\d+ days?)(?:T|,?\s+))?"
+    rf"(?:(?P<date>{_DATE}|\d{{1,9}} days?)(?:T|,?\s+))?"
     r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?(?:[.,](?P<fraction>\d+))?"
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.IGNORECASE,
 )
+GPS_TIME = re.compile(r"(?P<week>\d{3,4}):(?P<seconds>\d{1,6}([.,]\d+)?)")
 _NUMBER = re.compile(r"[-+−]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?|\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
-_WITH_UNIT = re.compile(r"[-+]?[\d.,]+( ?(?:km/?h|kph|mph|m/s|ms|s|sec|min))", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+( ?(?:km/?h|kph|mph|m/s|ft/s|knots|ms|s|sec|min))", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
+_LISTED = 32
 
 
 class Row(NamedTuple):
@@ -42,7 +46,7 @@ class Column:
     """The cells of one column, with the line that each came from."""
 
     label: str
-    cells: list[str]
+    cells: Texts
     lines: Ints
 
     def fault(self, index: int, problem: str) -> PlatoonError:
@@ -57,7 +61,12 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether `cell` is a number or a time."""
-    return bool(_NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell) or is_clock(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    """Whether `cell` is a time of day, perhaps with its date, or GPS week:seconds."""
+    return bool(CLOCK.fullmatch(cell) or GPS_TIME.fullmatch(cell))
 
 
 def unit_suffix(cells: Iterable[str]) -> str:
@@ -78,11 +87,11 @@ def quoted(text: str) -> str:
 
 def listed(names: Iterable[str]) -> str:
     """The first of `names`, for a message."""
-    first = list(islice(names, 17))
-    return ", ".join(first[:16]) + (" …" if len(first) > 16 else "")
+    first = list(islice(names, _LISTED + 1))
+    return ", ".join(first[:_LISTED]) + (" …" if len(first) > _LISTED else "")
 
 
-def decimal_mark(cells: Sequence[str]) -> str | None:
+def decimal_mark(cells: Iterable[str]) -> str | None:
     """The point or comma that `cells` use for fractions; None if each could be a whole number, as 1,200 could."""
     for cell in cells:
         if ("." in cell or "," in cell) and not _THOUSANDS.fullmatch(cell):

@@ -1,17 +1,21 @@
 """Which columns hold the time and the speed."""
 
-from itertools import pairwise
-
 from platoon_env.errors import PlatoonError
-from platoon_env.traces.cells import CLOCK, DATE, is_missing, is_value, listed, quoted
-from platoon_env.traces.labels import names_speed, names_time, rules_out_speed, words
+from platoon_env.traces.cells import CLOCK, DATE, is_clock, is_missing, is_value, listed, quoted
+from platoon_env.traces.counters import could_be_clock, counts_rows, rises
+from platoon_env.traces.labels import names_counter, names_frames, names_speed, names_time, rules_out_speed, words
 from platoon_env.traces.table import Table
 
 
-def choose_columns(table: Table, time_column: str | int | None, column: str | int | None) -> tuple[int, int]:
+def choose_columns(
+    table: Table, time_column: str | int | None, column: str | int | None, by_frames: bool = False
+) -> tuple[int, int]:
     """The indices of the time and the speed: as the user gave them, or else the only ones possible."""
     speed = None if column is None else find_column(table, column, "--column")
-    time = _only_time(table, speed) if time_column is None else find_column(table, time_column, "--time-column")
+    if time_column is not None:
+        time = find_column(table, time_column, "--time-column")
+    else:
+        time = _only_counter(table, speed) if by_frames and table.header else _only_time(table, speed)
     if time == speed:
         raise PlatoonError(f"--column and --time-column both name {table.describe(time)}; change one of them")
     return time, _only_speed(table, time) if speed is None else speed
@@ -47,12 +51,40 @@ def date_column(table: Table, time: int) -> int | None:
 def _only_time(table: Table, speed: int | None) -> int:
     others = [index for index in _columns_of_values(table) if index != speed]
     named = [index for index in others if names_time(table.labels[index])]
-    clocks = [index for index in others if any(map(CLOCK.fullmatch, table.sample(index)))]
-    if table.header or clocks:
-        return _only(table, named or clocks, others, "time", "--time-column")
-    # Without names, time comes first by custom; a counter beside it would rise just as it does.
-    rising = [index for index in others if _rises(table.sample(index))] if len(others) > 2 or speed is not None else []
-    return _only(table, rising or others[:1], others, "time", "--time-column")
+    clocks = [index for index in others if any(map(is_clock, table.sample(index)))]
+    if not (table.header or clocks):
+        return _unnamed_time(table, speed, others)
+    if not (named or clocks) and (frames := [index for index in others if names_frames(table.labels[index])]):
+        raise PlatoonError(
+            f"no column is named as the time; give --time-column, or --frame-rate to go by {table.describe(frames[0])}"
+        )
+    return _only(table, named or clocks, others, "time", "--time-column")
+
+
+def _unnamed_time(table: Table, speed: int | None, others: list[int]) -> int:
+    """Without names, time comes first by custom; but so does a counter, which rises just as time does."""
+    is_pair = speed is None and len(others) <= 2
+    rising = [] if is_pair else [index for index in others if rises(table.sample(index))]
+    time = _only(table, rising or others[:1], others, "time", "--time-column")
+    cells, beside = table.sample(time), set(range(len(table.labels))) - {time, speed, *(others if is_pair else [])}
+    has_rival = any(could_be_clock(table.sample(index)) for index in beside if counts_rows(cells) or index < time)
+    # A drive cycle lists its seconds first, from 0 unless it has only two columns, and then its speed.
+    is_cycle = (
+        time == others[0] and speed in (None, time + 1) and (cells[0] == "0" or len({*others, speed} - {None}) <= 2)
+    )
+    if has_rival or (counts_rows(cells) and not is_cycle):
+        raise PlatoonError(
+            f"{table.describe(time)} may be a counter and not the time; give --time-column one of "
+            f"{_menu(table, others)}, with --frame-rate if it counts rows or frames"
+        )
+    return time
+
+
+def _only_counter(table: Table, speed: int | None) -> int:
+    others = [index for index in _columns_of_values(table) if index != speed]
+    counters = [index for index in others if names_counter(table.labels[index]) and counts_rows(table.sample(index))]
+    frames = [index for index in others if names_frames(table.labels[index])]
+    return _only(table, frames or counters, others, "frame number", "--time-column")
 
 
 def _only_speed(table: Table, time: int) -> int:
@@ -81,13 +113,6 @@ def _columns_of_values(table: Table) -> list[int]:
     ]
 
 
-def _rises(cells: list[str]) -> bool:
-    try:
-        return all(early < late for early, late in pairwise(float(cell.replace(",", ".")) for cell in cells))
-    except ValueError:
-        return False
-
-
 def _plain(name: str) -> str:
     return words(name.lower()).replace(" ", "")
 
@@ -97,4 +122,5 @@ def _without_unit(name: str) -> str:
 
 
 def _menu(table: Table, indices: list[int]) -> str:
+    indices = sorted(indices, key=lambda i: not any(map(is_value, table.sample(i))))  # a long menu is cut short
     return listed(f"{i + 1} ({quoted(table.labels[i])})" if table.labels[i] else str(i + 1) for i in indices)

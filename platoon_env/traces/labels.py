@@ -1,10 +1,11 @@
 """What a column's label says: the quantity that it holds, and its unit."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping
 
-SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}  # in m/s
+SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": 0.3048, "knots": 1852 / 3600}  # in m/s
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}  # in s
 
 _ACCELERATION_UNIT = re.compile(r"(/s(ec)?|mps|m[_ ]s)(\^|\*\*)?[-⁻]?[2²]|(/[sh]|ph)/s", re.IGNORECASE)
@@ -16,8 +17,10 @@ _SPEED_SPELLINGS = {
     "km/h": rf"(km|kilomet(er|re)s?){_PER_HOUR}|kph|км ч",
     "mph": rf"(mi|miles?){_PER_HOUR}|mph",
     "m/s": rf"(m|met(er|re)s?){_PER_SECOND}|mps|ms 1|м с",
-    "knots": r"knots?|kts?|kn",
-    "ft/s": rf"(ft|feet){_PER_SECOND}|fps",
+    "knots": r"knots?|kts?|(speed|velocity|vel|v|sog) kn",
+    "ft/s": rf"(ft|feet){_PER_SECOND}|(speed|velocity|vel|v) fps",
+    "kN": r"kn",
+    "frames a second": r"fps",
     "cm/s": rf"cm{_PER_SECOND}",
     "mm/s": rf"mm{_PER_SECOND}",
     "rpm": r"rpm|1 min",
@@ -39,8 +42,14 @@ _NOT_SPEED_WORDS = (
 _TIME_WORDS = r"(date)?time(stamp|step)?s?|^t|ts|elapsed|epoch|clock|utc|\w*zeit|temps|tiempo|tempo|tijd|время|时间"
 _NOT_TIME_WORDS = r"gap|headway|collision|zone|delta"
 _RUN_WORDS = r"id|run|trip|trajectory|vehicle|veh|car|driver|cycle|track|lap"
+_COUNTER_WORDS = (
+    r"\w*frames?(id|no|num|idx)?|(time)?steps?|ticks?|index|idx|rows?|lines?|records?|samples?|scans?|packets?|messages?|"
+    r"msg|seq(uence)?|count(er)?|cnt|iter(ation)?|cycles?|points?|id|n[or]?|num(ber)?|unnamed"
+)
+_TIMER = r"(time|timer|duration) (s|ms|secs?|seconds|min)$|\d+ (to )?\d+ (kph|km h|kmh|mph) time"
 
 
+@functools.lru_cache(maxsize=64)
 def words(label: str) -> str:
     """`label` as plain lower-case words: "cycSpeed [km/h]" gives "cyc speed km h"."""
     plain = "".join(char for char in unicodedata.normalize("NFKD", label) if not unicodedata.combining(char))
@@ -53,6 +62,8 @@ def speed_unit(label: str) -> str | None:
     """The unit of speed that `label` states, which may be one that is not in SPEED_UNITS."""
     if _ACCELERATION_UNIT.search(label):
         return "a unit of acceleration"
+    if _says(label, _TIMER) and _unit(label, _SPEED_SPELLINGS):  # as in "0-100 km/h time (s)"
+        return "a unit of time"
     # No speed is in milliseconds, so "speed_ms" means m/s.
     return _unit(label, _SPEED_SPELLINGS) or ("m/s" if _says(label, "(speed|velocity|vel|v) ms") else None)
 
@@ -75,18 +86,34 @@ def is_scaled(label: str) -> bool:
 
 def names_speed(label: str) -> bool:
     """Whether `label` suggests a vehicle's speed."""
-    return (_says(label, _SPEED_WORDS) or speed_unit(label) in SPEED_UNITS) and not rules_out_speed(label)
+    by_unit = speed_unit(label) in ("m/s", "km/h", "mph")  # the others are as often a wind's or a climb's
+    return (_says(label, _SPEED_WORDS) or by_unit) and not rules_out_speed(label)
 
 
 def rules_out_speed(label: str) -> bool:
     """Whether `label` names something else, such as an engine's speed or an acceleration."""
-    return bool(_ACCELERATION_UNIT.search(label)) or _says(label, _NOT_SPEED_WORDS)
+    return bool(_ACCELERATION_UNIT.search(label)) or _says(label, f"{_NOT_SPEED_WORDS}|{_TIMER}")
 
 
 def names_time(label: str) -> bool:
     """Whether `label` suggests the time of a sample."""
     by_unit = time_unit(label) is not None and (is_unit(label) or _says(label, "secs?|seconds|millis"))
     return (_says(label, _TIME_WORDS) or by_unit) and not _says(label, _NOT_TIME_WORDS) and not speed_unit(label)
+
+
+def names_counter(label: str) -> bool:
+    """Whether `label` suggests a count of rows or frames, as "Frame_ID" does and "frame time" does not."""
+    return _says(label, rf"({_COUNTER_WORDS})(?!.*\b(time|timestamp|stamp)\b)") or label.strip() == "#"
+
+
+def names_frames(label: str) -> bool:
+    """Whether `label` suggests the number of a video's frame."""
+    return names_counter(label) and "frame" in label.lower()
+
+
+def names_units(label: str) -> bool:
+    """Whether `label` suggests a column that gives the unit of each row's value or speed."""
+    return bool(re.fullmatch(r"((value|signal|speed|velocity) ?)?(units?|uom|einheit|unite|unidad)", words(label)))
 
 
 def names_run(label: str) -> bool:

@@ -1,6 +1,5 @@
 """The cells of the chosen columns, from the rows that the user wants."""
 
-from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby, islice
@@ -9,10 +8,20 @@ import numpy as np
 
 from platoon_env.arrays import Ints
 from platoon_env.errors import PlatoonError
-from platoon_env.traces.cells import Column, Row, is_missing, is_value, listed, quoted, unit_suffix
+from platoon_env.traces.cells import Column, Row, Texts, is_missing, is_value, listed, quoted, unit_suffix
 from platoon_env.traces.columns import date_column
-from platoon_env.traces.labels import names_run, names_vehicle
-from platoon_env.traces.table import Table
+from platoon_env.traces.labels import (
+    SPEED_UNITS,
+    is_unit,
+    names_run,
+    names_speed,
+    names_units,
+    names_vehicle,
+    speed_unit,
+)
+from platoon_env.traces.table import Table, check_size
+
+_CHUNK_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -26,29 +35,40 @@ class Selection:
 
     def columns(self, notes: list[str]) -> tuple[Column, Column]:
         """The times and the speeds of the rows that have both."""
-        date = date_column(self.table, self.time)
-        times, speeds, numbers, blanks = [], [], array("q"), 0
-        for row in self._without_footer(notes):
-            time, speed = row.cell(self.time), row.cell(self.speed)
-            if is_missing(time) or (is_missing(speed) and is_value(time)):
-                blanks += 1
-                continue
-            times.append(time if date is None else f"{row.cell(date)} {time}")
-            speeds.append(speed)
-            numbers.append(row.line)
-        if blanks:
-            notes.append(f"Rows skipped for a blank time or speed: {blanks:,}.")
-        lines = np.asarray(numbers, dtype=np.int64)
-        return self._column(self.time, times, lines), self._column(self.speed, speeds, lines)
+        samples, text = self._samples(notes), np.dtypes.StringDType()
+        chunks: list[Texts] = [np.empty((0, 2), text)]
+        lines: list[Ints] = [np.empty(0, np.int64)]
+        while chunk := list(islice(samples, _CHUNK_ROWS)):
+            check_size(rows=(len(chunks) - 1) * _CHUNK_ROWS + len(chunk))
+            chunks.append(np.array([cells for _, cells in chunk], text))
+            lines.append(np.array([line for line, _ in chunk]))
+        (times, speeds), numbers = np.concatenate(chunks).T, np.concatenate(lines)
+        describe = self.table.describe
+        return Column(describe(self.time), times, numbers), Column(describe(self.speed), speeds, numbers)
+
+    def unit_in_rows(self) -> str:
+        """The unit that a column of units gives for the speeds, as in a log of many signals; blank if none does."""
+        if (index := self._units_column()) is None:
+            return ""
+        rows: dict[str, Row] = {}  # the first with each unit
+        for row in self._matching_rows():
+            if is_value(row.cell(self.speed)) and len(rows) < _CHUNK_ROWS:
+                rows.setdefault(_speed_unit_in(row.cell(index)) or row.cell(index), row)
+        if not any(map(_speed_unit_in, [*rows, *self.table.sample(index)])):
+            return ""  # such as the number of a unit in a fleet
+        units = [unit for unit in rows if not is_missing(unit)]
+        if len(units) > 1:
+            raise PlatoonError(
+                f"{self.table.describe(index)} gives several units, {listed(map(quoted, units))}; "
+                f"keep the rows of one speed with {self._signal_filter(rows, index)}"
+            )
+        return units[0] if units else ""
 
     def run_filter(self, before: int, after: int) -> str | None:
         """A --where that keeps the run at line `before` and drops the one at line `after`, if a label suggests one."""
-        for index, label in enumerate(self.table.labels):
-            if names_run(label) and index not in (self.time, self.speed):
-                first, second = (row.cell(index) for row in self._rows_at(before, after))
-                if first != second:
-                    return f"--where {quoted(f'{self.table.names[index]}={first}')}"
-        return None
+        indices = [index for index in range(len(self.table.labels)) if self._could_name_runs(index)]
+        rows = list(self._rows_at(before, after)) if indices else []
+        return next((self._filter(i, rows[0].cell(i)) for i in indices if rows[0].cell(i) != rows[1].cell(i)), None)
 
     def check_one_vehicle(self) -> None:
         """Refuse rows that take turns between vehicles, which their times alone do not show."""
@@ -60,14 +80,58 @@ class Selection:
                 ]
                 names = set(turns)
                 if len(turns) > max(2 * len(names), len(rows) / 2):
-                    option = quoted(f"{self.table.names[index]}={turns[0]}")
-                    raise PlatoonError(
-                        f"the rows take turns between {len(names)} vehicles; keep one with --where {option}"
-                    )
+                    option = self._filter(index, turns[0])
+                    raise PlatoonError(f"the rows take turns between {len(names)} vehicles; keep one with {option}")
 
-    def _column(self, index: int, cells: list[str], lines: Ints) -> Column:
-        suffix = unit_suffix(self.table.sample(index))
-        return Column(self.table.describe(index), [cell.removesuffix(suffix) for cell in cells], lines)
+    def _samples(self, notes: list[str]) -> Iterator[tuple[int, tuple[str, str]]]:
+        """Each line's number, with its time and speed."""
+        date, blanks = date_column(self.table, self.time), 0
+        time_suffix, speed_suffix = (unit_suffix(self.table.sample(index)) for index in (self.time, self.speed))
+        for row in self._without_footer(notes):
+            time, speed = row.cell(self.time), row.cell(self.speed)
+            if is_missing(time) or (is_missing(speed) and is_value(time)):
+                blanks += 1
+                continue
+            if is_missing(speed):
+                raise PlatoonError(f"line {row.line}: {quoted(time)} in {self.table.describe(self.time)} is not a time")
+            time = time if date is None else f"{row.cell(date)} {time}"
+            yield row.line, (time.removesuffix(time_suffix), speed.removesuffix(speed_suffix))
+        if blanks:
+            notes.append(f"Rows skipped for a blank time or speed: {blanks:,}.")
+
+    def _units_column(self) -> int | None:
+        """The column just after the speeds if it holds units, or else the only one named so that follows no number."""
+        table, after = self.table, self.speed + 1
+        named = [index for index, label in enumerate(table.labels) if names_units(label)]
+        if after in named or any(map(_speed_unit_in, set(table.sample(after)))):
+            return after if after < len(table.labels) else None
+        free = [
+            index
+            for index in named
+            if index - 1 in (-1, self.time)
+            or names_speed(table.labels[index])
+            or not any(map(is_value, table.sample(index - 1)))
+        ]
+        return free[0] if len(free) == 1 else None
+
+    def _signal_filter(self, rows: Mapping[str, Row], units: int) -> str:
+        """A --where for the signal whose unit is a speed's: by its name if it has one, or else by that unit."""
+        row = next((row for unit, row in rows.items() if unit in SPEED_UNITS), None)
+        if row is None:
+            return "--where NAME=VALUE"
+        named = (index for index in range(len(self.table.labels)) if index != units and names_speed(row.cell(index)))
+        index = next(named, units)
+        return self._filter(index, row.cell(index))
+
+    def _could_name_runs(self, index: int) -> bool:
+        """A row's own id and a measurement such as "Vehicle heading" change too often to name a run."""
+        if index in (self.time, self.speed) or not names_run(label := self.table.labels[index]):
+            return False
+        cells = self.table.sample(index)
+        return len(set(cells)) <= max(2, len(cells) - 1 if names_vehicle(label) else len(cells) // 2)
+
+    def _filter(self, index: int, value: str) -> str:
+        return f"--where {quoted(f'{self.table.names[index] or index + 1}={value}')}"
 
     def _rows_at(self, *lines: int) -> Iterator[Row]:
         for row in self.table.data():
@@ -78,17 +142,18 @@ class Selection:
 
     def _without_footer(self, notes: list[str]) -> Iterator[Row]:
         """The rows, except those at the end that have words where the time should be, such as a total."""
-        held: list[Row] = []
+        held: Row | None = None  # the first of them is enough: if the table goes on, it is refused for that row
         for row in self._matching_rows():
             if _is_wording(row.cell(self.time)):
-                held.append(row)
+                held = held or row
                 continue
-            yield from held
-            held.clear()
+            if held:
+                yield held
+                held = None
             self._check_width(row)
             yield row
         if held:
-            notes.append(f"Skipped the text below the table, from line {held[0].line}.")
+            notes.append(f"Skipped the text below the table, from line {held.line}.")
 
     def _matching_rows(self) -> Iterator[Row]:
         found = False
@@ -117,6 +182,10 @@ class Selection:
         else:
             return
         raise PlatoonError(f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns; {advice}")
+
+
+def _speed_unit_in(cell: str) -> str | None:
+    return speed_unit(cell) if len(cell) < 30 and not is_value(cell) and is_unit(cell) else None
 
 
 def _is_wording(cell: str) -> bool:

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from itertools import dropwhile, islice
 
 from platoon_env.errors import PlatoonError
+from platoon_env.limits import MAX_TICKS
 from platoon_env.traces.cells import Row, is_data, is_value, quoted
 from platoon_env.traces.labels import is_unit, names_speed, names_time
 
+MAX_ROWS, MAX_COLUMNS = MAX_TICKS, 16_384  # a worksheet has as many columns
+MAX_LINE = 100_000  # characters
 HEAD_ROWS = 500  # the layout is judged from this many rows
 HEADER_ROWS = 4  # names, units and rules take at most this many
 METADATA_LINES = 20  # numbers this close above a header are not data
@@ -44,6 +47,13 @@ class Table:
     def describe(self, index: int) -> str:
         """A column as a message names it."""
         return f"column {quoted(self.labels[index])}" if self.labels[index] else f"column {index + 1}"
+
+
+def check_size(rows: int = 0, columns: int = 0) -> None:
+    """Refuse a table that is too long or too wide to hold in memory."""
+    for count, limit, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
+        if count > limit:
+            raise PlatoonError(f"the table has more than the limit of {limit:,} {what}; cut it")
 
 
 def find_table(rows: Iterable[Row], delimiter: str = "") -> Table:

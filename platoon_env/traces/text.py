@@ -11,10 +11,10 @@ from pathlib import Path
 
 from platoon_env.errors import PlatoonError
 from platoon_env.traces.cells import DATE, Row, is_data, is_value
-from platoon_env.traces.table import HEAD_ROWS, Table, find_table
+from platoon_env.traces.labels import names_speed, names_time
+from platoon_env.traces.table import HEAD_ROWS, MAX_LINE, Table, check_size, find_table
 
-MAX_LINE = 100_000  # characters
-
+_JUDGED = 5_000  # the delimiter is judged from this many characters of a line
 # Ties go to the earlier one: a comma may be a decimal mark, and a space may be padding.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _BYTE_ORDER_MARKS = {
@@ -36,6 +36,7 @@ def text_table(path: Path, encoding: str | None, notes: list[str]) -> Table:
     if not any(line.strip() for line in head):
         raise PlatoonError("the file is empty")
     delimiter = max(_DELIMITERS, key=lambda candidate: _count_data_lines(head, candidate))
+    _refuse_row_names(head, delimiter)
     notes.append(f"Read {codec} text, separated by {_DELIMITERS[delimiter]}.")
     return find_table(_TextRows(path, codec, delimiter), delimiter)
 
@@ -49,7 +50,27 @@ class _TextRows:
     delimiter: str
 
     def __iter__(self) -> Iterator[Row]:
-        return (row for row in _split(_lines(self.path, self.codec), self.delimiter) if any(row.cells))
+        for row in _split(_lines(self.path, self.codec), self.delimiter):
+            if any(row.cells):
+                check_size(columns=len(row.cells))
+                yield row
+
+
+def _refuse_row_names(head: list[str], delimiter: str) -> None:
+    """R starts each row with a name that the header lacks, which puts every column under the wrong name."""
+    lines = [line for line in head if line.strip() and not line.startswith("#")][:10]
+    names, *rows = [row.cells for line in lines for row in _split([line], delimiter)] or [[]]
+    if len(names) < 2 or not all(names) or any(map(is_value, names)) or not rows:
+        return
+    if not all(len(cells) == len(names) + 1 and cells[-1] and is_data(cells[1:]) for cells in rows):
+        return
+    numbered = [cells[0] for cells in rows] == [str(number + 1) for number in range(len(rows))]
+    named = any(names_speed(name) or names_time(name) for name in names)
+    if all(line.startswith('"') for line in lines) or (numbered and named):
+        raise PlatoonError(
+            "each row has one cell more than the header, as R's write.table gives with row names; "
+            "write it again with row.names = FALSE, or name every column"
+        )
 
 
 def _known_codec(encoding: str) -> str:
@@ -102,8 +123,10 @@ def _lines(path: Path, codec: str) -> Iterator[str]:
         try:
             while line := file.readline(MAX_LINE):
                 text = line.strip(_PADDING)
-                if len(line) == MAX_LINE or _CONTROL_CHARACTER.search(text):
+                if _CONTROL_CHARACTER.search(text):
                     raise PlatoonError("this is not a text table or an .xlsx workbook; if it is text, give --encoding")
+                if len(line) == MAX_LINE:
+                    raise PlatoonError(f"this is not a text table: a line reaches the limit of {MAX_LINE:,} characters")
                 yield text
         except UnicodeError:
             raise PlatoonError(f"the file is not valid {codec} text; name its encoding with --encoding") from None
@@ -111,7 +134,8 @@ def _lines(path: Path, codec: str) -> Iterator[str]:
 
 def _count_data_lines(lines: list[str], delimiter: str) -> int:
     """How many lines `delimiter` cuts into something like a time and a speed."""
-    rows = [row.cells for line in lines for row in _split([line], delimiter) if is_data(row.cells)]
+    starts = [line[:_JUDGED] for line in lines]
+    rows = (row.cells for line in starts for row in _split([line], delimiter) if is_data(row.cells))
     if delimiter == " ":
         # Spaces also cut up the text in a table of tabs, but into rows of uneven width.
         return max(Counter(map(len, rows)).values(), default=0)
@@ -132,14 +156,23 @@ def _split_at_spaces(lines: Iterable[str]) -> Iterator[Row]:
 
 
 def _split_as_csv(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line, length = 1, 0
+
+    def bounded() -> Iterator[str]:
+        """Quotation marks can join any number of lines into one row."""
+        nonlocal length
+        for text in lines:
+            if (length := length + len(text)) > MAX_LINE:
+                raise csv.Error
+            yield text
+
+    reader = csv.reader(bounded(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if reader.line_num > line and _swallows_data(cells, delimiter):
                 raise csv.Error
             yield Row(line, [cell.strip() for cell in cells])
-            line = reader.line_num + 1
+            line, length = reader.line_num + 1, 0
     except csv.Error:
         raise PlatoonError(f"line {line}: a quotation mark is never closed; close it or remove it") from None
 

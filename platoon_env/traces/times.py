@@ -2,40 +2,81 @@
 
 import re
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.traces.cells import CLOCK, Column, decimal_mark, listed, numbers, quoted
+from platoon_env.traces.cells import CLOCK, GPS_TIME, Column, Texts, decimal_mark, is_clock, listed, numbers, quoted
 from platoon_env.traces.labels import TIME_UNITS
 
-HOUR, DAY = TIME_UNITS["h"], TIME_UNITS["d"]
+HOUR, DAY, WEEK = TIME_UNITS["h"], TIME_UNITS["d"], 7 * TIME_UNITS["d"]
 EPOCH_RANGE = (3e8, 4e9)  # s since 1970: the years 1979 to 2096
 SHORTEST_STEP, LONGEST_STEP = 0.0005, 10.0  # times with usual steps outside these are seldom in seconds
 # A table this short may list only the corners of a profile, far apart.
 HAND_WRITTEN_ROWS, LONGEST_HAND_WRITTEN_STEP = 20, 100.0
+# A speed that changes by less than this (m/s²) over every stretch of so many rows was more likely timed in ms.
+SLOWEST_DRIVE, STRETCH_ROWS = 0.005, 100
 
 
-def elapsed_seconds(column: Column, unit: str | None, speed_mark: str | None, notes: list[str]) -> Floats:
-    """The seconds since the first cell. `speed_mark` is the decimal mark of the speeds, where they show one."""
-    if CLOCK.fullmatch(column.cells[0]):
-        seconds = _from_clocks(column, unit, notes)
-    else:
-        values = numbers(column, _thousands_mark(column.cells, speed_mark))
-        if unit is None and _is_packed_clock(values):
-            notes.append("Took the times for a clock written as HHMMSS; --time-unit s changes that.")
-            values, unit = (
-                _unwrapped(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100, DAY, notes),
-                "s",
-            )
-        with np.errstate(over="ignore", invalid="ignore"):
-            seconds = (values - values[0]) * TIME_UNITS[unit or _unstated_unit(column, values, notes)]
+class TimeHints(NamedTuple):
+    """What the rest of the file and the user's options say about a column of times."""
+
+    unit: str | None
+    frame_rate: float | None  # counts per second
+    is_counter: bool  # by its name
+    speed: Floats  # m/s
+    speed_mark: str | None  # the decimal mark of the speeds, where they show one
+
+
+def elapsed_seconds(column: Column, hints: TimeHints, notes: list[str]) -> Floats:
+    """The seconds since the first cell."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if hints.frame_rate is not None or not is_clock(column.cells[0]):
+            seconds = _from_numbers(column, hints, notes)
+        elif all(map(GPS_TIME.fullmatch, column.cells)) and not all(map(CLOCK.fullmatch, column.cells)):
+            seconds = _from_gps_weeks(column, notes)
+        else:
+            seconds = _from_clocks(column, hints.unit, notes)
     # Microseconds are as fine as an epoch in float64 can tell; the clip keeps the rounding finite.
     return seconds.clip(-1e300, 1e300).round(6)
 
 
-def _thousands_mark(cells: list[str], speed_mark: str | None) -> str:
+def _from_numbers(column: Column, hints: TimeHints, notes: list[str]) -> Floats:
+    if is_clock(column.cells[0]):
+        raise column.fault(0, "is a time and not a frame's number; drop --frame-rate")
+    values = numbers(column, _thousands_mark(column.cells, hints.speed_mark))
+    elapsed: Floats = values - values[0]
+    if hints.frame_rate is not None:
+        if (fractional := values % 1 != 0).any():
+            raise column.fault(int(fractional.argmax()), "is not a frame's number; drop --frame-rate")
+        notes.append(f"Counted {hints.frame_rate:g} frames to a second.")
+        return elapsed / hints.frame_rate
+    if hints.unit is not None:
+        return elapsed * TIME_UNITS[hints.unit]
+    if hints.is_counter and (values % 1 == 0).all():
+        raise PlatoonError(
+            f"{column.label} counts rows or frames, which does not tell the time; "
+            "give --frame-rate with the counts per second, or --time-unit, or another --time-column"
+        )
+    if _is_packed_clock(values):
+        notes.append("Took the times for a clock written as HHMMSS; --time-unit s changes that.")
+        clock = _unwrapped(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100, DAY, notes)
+        return clock - float(clock[0])
+    return elapsed * TIME_UNITS[_unstated_unit(column, values, hints.speed, notes)]
+
+
+def _from_gps_weeks(column: Column, notes: list[str]) -> Floats:
+    parts = (cell.replace(",", ".").split(":") for cell in column.cells)
+    weeks, seconds = np.fromiter(((float(week), float(rest)) for week, rest in parts), np.dtype((np.float64, 2))).T
+    if (late := seconds > WEEK).any():
+        raise column.fault(int(late.argmax()), "is not GPS week:seconds, as a week has 604,800 s")
+    notes.append("Read the times as GPS week:seconds.")
+    return np.asarray((weeks - weeks[0]) * WEEK + seconds - seconds[0], np.float64)
+
+
+def _thousands_mark(cells: Texts, speed_mark: str | None) -> str:
     """The mark that groups digits in these times: 1,200 is a thousand if it follows 900, or if speeds use points."""
     if own_mark := decimal_mark(cells):
         other = "." if own_mark == "," else ","
@@ -53,21 +94,30 @@ def _is_packed_clock(values: Floats) -> bool:
     return bool(new_minute.any() and (np.diff(values % 100)[new_minute] <= -55).all())
 
 
-def _unstated_unit(column: Column, values: Floats, notes: list[str]) -> str:
-    for unit in ("s", "ms", "us", "ns"):
-        if EPOCH_RANGE[0] <= values[0] * TIME_UNITS[unit] <= EPOCH_RANGE[1]:
-            notes.append(f"Took the times for {unit} since 1970; --time-unit changes that.")
-            return unit
-    steps = np.diff(values)
-    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
-    longest = LONGEST_HAND_WRITTEN_STEP if len(values) <= HAND_WRITTEN_ROWS else LONGEST_STEP
-    if not SHORTEST_STEP <= step < longest:
+def _unstated_unit(column: Column, values: Floats, speed: Floats, notes: list[str]) -> str:
+    """The unit of an epoch of this size, or else seconds; but only if the steps then suit a drive."""
+    epochs = [
+        unit for unit in ("s", "ms", "us", "ns") if EPOCH_RANGE[0] <= values[0] * TIME_UNITS[unit] <= EPOCH_RANGE[1]
+    ]
+    unit = epochs[0] if epochs else "s"
+    steps = np.abs(np.diff(values))
+    step = float(np.median(steps[steps > 0])) if steps.any() else 1 / TIME_UNITS[unit]
+    longest = LONGEST_HAND_WRITTEN_STEP if len(values) <= HAND_WRITTEN_ROWS and not epochs else LONGEST_STEP
+    seconds = step * TIME_UNITS[unit]
+    if not SHORTEST_STEP <= seconds < longest or (unit == "s" and step >= 1 and _barely_changes(speed, seconds)):
         raise PlatoonError(
-            f"{column.label} states no unit, and steps of {step:g} may not be seconds; "
-            f"give --time-unit, one of {listed(TIME_UNITS)}"
+            f"{column.label} states no unit, and steps of {step:g} may not be {'seconds' if unit == 's' else unit}; "
+            f"give --time-unit, one of {listed(TIME_UNITS)}, or --frame-rate if it counts frames"
         )
-    notes.append("Took the times for seconds; --time-unit changes that.")
-    return "s"
+    notes.append(f"Took the times for {f'{unit} since 1970' if epochs else 'seconds'}; --time-unit changes that.")
+    return unit
+
+
+def _barely_changes(speed: Floats, step: float) -> bool:
+    if len(speed) <= 2 * STRETCH_ROWS:
+        return False
+    stretches = speed[: len(speed) // STRETCH_ROWS * STRETCH_ROWS].reshape(-1, STRETCH_ROWS)
+    return bool(0 < np.ptp(stretches, axis=1).max() < SLOWEST_DRIVE * STRETCH_ROWS * step)
 
 
 def _from_clocks(column: Column, unit: str | None, notes: list[str]) -> Floats:

@@ -4,21 +4,24 @@ from collections.abc import Callable, Mapping
 
 from platoon_env.errors import PlatoonError
 from platoon_env.traces import labels
-from platoon_env.traces.cells import listed, unit_suffix
+from platoon_env.traces.cells import listed, quoted, unit_suffix
 from platoon_env.traces.labels import SPEED_UNITS, TIME_UNITS
 from platoon_env.traces.table import Table
 
 UnitReader = Callable[[str], str | None]
 
 
-def unit_of_speed(table: Table, index: int, option: str | None) -> str:
-    """The unit of the speed column, which the file or `option` must state."""
+def unit_of_speed(table: Table, index: int, option: str | None, in_rows: str = "") -> str:
+    """The unit of the speed column, which the file or `option` must state. `in_rows` is from a column of units."""
     column, choices = table.describe(index), listed(SPEED_UNITS)
     given = _given(option, "--unit", labels.speed_unit, SPEED_UNITS)
     stated = _stated(table, index, labels.speed_unit)
-    if stated is not None and stated not in SPEED_UNITS:
+    if stated and in_rows and stated != in_rows:
+        raise PlatoonError(f"{column} is in {stated}, but the column of units says {quoted(in_rows)}; correct one")
+    stated = stated or (in_rows if in_rows.isprintable() else quoted(in_rows))
+    if stated and stated not in SPEED_UNITS:
         raise PlatoonError(f"{column} is in {stated}; convert it to one of {choices}, or give another --column")
-    if (unit := _agreed(column, stated, given, "--unit")) is None:
+    if not (unit := _agreed(column, stated, given, "--unit")):
         raise PlatoonError(f"{column} does not state its unit of speed; give --unit, one of {choices}")
     return unit
 
@@ -48,5 +51,5 @@ def _stated(table: Table, index: int, read: UnitReader) -> str | None:
 
 def _agreed(column: str, stated: str | None, given: str | None, flag: str) -> str | None:
     if stated and given and stated != given:
-        raise PlatoonError(f"{flag} {given} contradicts {column}, which is in {stated}; drop {flag} or edit the header")
+        raise PlatoonError(f"{flag} {given} contradicts {column}, which is in {stated}; drop {flag} or edit the file")
     return stated or given

@@ -2,7 +2,6 @@
 
 import datetime
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -10,22 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from platoon_env.errors import PlatoonError
-from platoon_env.limits import MAX_TRACE_BYTES
 from platoon_env.traces.cells import Row, listed, quoted
 from platoon_env.traces.labels import names_speed
-from platoon_env.traces.table import NO_TABLE, NoTableError, Table, find_table
+from platoon_env.traces.packed import reporting_damage
+from platoon_env.traces.table import MAX_LINE, NO_TABLE, NoTableError, Table, check_size, find_table
 
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
-
-
-def is_workbook(path: Path) -> bool:
-    """Whether the file starts as a workbook does; its name may say otherwise."""
-    with path.open("rb") as file:
-        signature = file.read(4)
-    if signature == _OLD_OFFICE_SIGNATURE:
-        raise PlatoonError("this is an old .xls workbook, or one with a password; save it as plain .xlsx or CSV")
-    return signature == _ZIP_SIGNATURE
+_SHEET_ROWS = 1_048_576  # the most that the format allows
 
 
 @contextmanager
@@ -33,10 +22,9 @@ def workbook_table(path: Path, sheet: str | None, notes: list[str]) -> Iterator[
     """The table on `sheet`, or on the only sheet that could hold a trace."""
     import openpyxl
 
-    _check_unpacked_size(path)
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
-        with _reporting_damage():
+        with reporting_damage("workbook"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
             sheets = {worksheet.title: _SheetRows(worksheet) for worksheet in book.worksheets}
@@ -51,27 +39,16 @@ class _SheetRows:
 
     def __iter__(self) -> Iterator[Row]:
         self.worksheet.reset_dimensions()  # some programs declare a wrong size, which would cut the sheet short
-        with _reporting_damage():
+        with reporting_damage("workbook"):
             for line, values in enumerate(self.worksheet.iter_rows(values_only=True), 1):
-                if any(cells := [_as_text(value) for value in values]):
+                check_size(columns=len(values))
+                cells = ["" if value is None else _as_text(value) for value in values]
+                if line > _SHEET_ROWS or sum(map(len, cells)) > MAX_LINE:
+                    raise PlatoonError(
+                        f"line {line} is past a sheet's limits of {_SHEET_ROWS:,} rows of {MAX_LINE:,} characters"
+                    )
+                if any(cells):
                     yield Row(line, cells)
-
-
-@contextmanager
-def _reporting_damage() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
-        raise PlatoonError("the workbook is damaged, or is not .xlsx; save it again as .xlsx or CSV") from error
-
-
-def _check_unpacked_size(path: Path) -> None:
-    with _reporting_damage(), zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    if size > MAX_TRACE_BYTES:
-        raise PlatoonError(
-            f"the workbook unpacks to {size:,} bytes, past the limit of {MAX_TRACE_BYTES:,}; save the trace as CSV"
-        )
 
 
 def _named_sheet(titles: list[str], wanted: str) -> str:
@@ -82,12 +59,12 @@ def _named_sheet(titles: list[str], wanted: str) -> str:
 
 
 def _only_sheet(sheets: dict[str, _SheetRows]) -> str:
-    tables = {}
+    is_likely = {}
     for title, rows in sheets.items():
         with suppress(NoTableError):
-            tables[title] = find_table(rows)
-    likely = [title for title, table in tables.items() if not table.header or any(map(names_speed, table.labels))]
-    candidates = likely or list(tables)
+            table = find_table(rows)
+            is_likely[title] = not table.header or any(map(names_speed, table.labels))
+    candidates = [title for title in is_likely if is_likely[title]] or list(is_likely)
     if not candidates:
         raise NoTableError(NO_TABLE)
     if len(candidates) > 1:
@@ -104,4 +81,4 @@ def _as_text(value: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, datetime.datetime) and value.year == 1900:
         return str(value.time())  # Excel's way to store a clock that has run past midnight
-    return "" if value is None else str(value).strip()
+    return str(value).strip()

@@ -38,6 +38,17 @@ def test_a_file_gives_its_figures_and_a_drivable_leader(name):
     assert np.trapezoid(reference, dx=0.1) == pytest.approx(trace.distance, rel=1e-3)
 
 
+def test_a_speed_that_falls_below_zero_keeps_its_recorded_figures():
+    trace = read_trace(FOLDER / "carma_five_cars.csv", column="leader_GPS_CARMA_speed", unit="m/s")
+    assert (round(trace.duration, 1), round(trace.max_speed, 2), round(trace.distance / 1000, 3)) == (
+        399.9,
+        26.81,
+        5.833,
+    )
+    assert "to -4.55 m/s" in " ".join(trace.notes)
+    assert np.trapezoid(trace.reference(0.1), dx=0.1) == pytest.approx(5887, abs=1)
+
+
 @pytest.mark.parametrize(("name", "option"), [(name, option) for name in OPTIONS for option in OPTIONS[name]])
 def test_a_missing_option_is_asked_for(refusal, name, option):
     others = {key: value for key, value in OPTIONS[name].items() if key != option}

@@ -52,7 +52,15 @@ def test_a_trace_cannot_change_even_after_pickling():
         (([[0, 1]], [1, 2]), "flat"),
         ((["a", "b"], [1, 2]), "numbers"),
         (([0, 1e7], [1, 2]), "duration"),
-        (([0, 1], [1, 2], "knots"), "unknown speed unit"),
+        (([0, 1], [1, 2], "furlongs"), "unknown speed unit"),
+        (([0, 1], [1, 2], ["m/s"]), "unit must be"),
+        (([0, 1], [1, 2], "m/s", 3), "source must be"),
+        (([0, 1], [1, 2], "m/s", "", "A note."), "notes must be"),
+        (([0, 1], [1, 2], "m/s", "", None), "notes must be"),
+        ((np.array([0, 100], "m8[ms]"), [1, 2]), "time must be"),
+        (([0, 10**400], [1, 2]), "time must be"),
+        (([0, 1], np.array([1j, 2])), "speed must be"),
+        ((None, [1, 2]), "time must be"),
     ],
 )
 def test_bad_samples_are_refused(arguments, cause):

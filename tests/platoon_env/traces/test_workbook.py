@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 
-from platoon_env.traces import Trace, read_trace, workbook
+from platoon_env.traces import Trace, packed, read_trace
 
 DRIVE = Trace([0, 1, 2], [0, 1.5, 3])
 ROWS = [["Time (s)", "Speed (m/s)"], [0, 0], [1, 1.5], [2, 3]]
@@ -67,6 +67,12 @@ def test_a_damaged_workbook_is_refused(write_workbook, refusal):
     assert "damaged" in refusal(path)
 
 
+def test_a_row_far_past_the_end_of_any_sheet_is_refused(write_workbook, refusal):
+    path = write_workbook({"Data": ROWS})
+    rewrite_sheet(path, lambda xml: xml.replace(b'<row r="4"', b'<row r="99999999999"'))
+    assert "1,048,576 rows" in refusal(path)
+
+
 def test_faults_name_their_row(write_workbook, refusal):
     assert "line 6: '#DIV/0!'" in refusal(write_workbook({"Data": [*ROWS, [], [3, "#DIV/0!"]]}))
 
@@ -78,5 +84,5 @@ def test_an_empty_workbook_and_an_encoding_are_refused(write_workbook, refusal):
 
 def test_the_unpacked_size_is_limited(write_workbook, refusal, monkeypatch):
     path = write_workbook({"Data": ROWS})
-    monkeypatch.setattr(workbook, "MAX_TRACE_BYTES", path.stat().st_size)
+    monkeypatch.setattr(packed, "MAX_TRACE_BYTES", path.stat().st_size)
     assert "unpacks to" in refusal(path)

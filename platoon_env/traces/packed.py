@@ -1,0 +1,122 @@
+"""What is inside a compressed file, a zip archive or a Parquet file, up to the limit on a trace's size."""
+
+import bz2
+import gzip
+import lzma
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from platoon_env.errors import PlatoonError
+from platoon_env.limits import MAX_TRACE_BYTES
+from platoon_env.traces.cells import listed, quoted
+from platoon_env.traces.table import check_size
+
+_SIGNATURES = {b"\x1f\x8b": "gzip", b"BZh": "bzip2", b"\xfd7zXZ\x00": "xz", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip"}
+_OPENERS: dict[str, Callable[[Path], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_BLOCK = 1 << 20  # bytes
+_BATCH_CELLS = 100_000
+
+
+def packing(path: Path) -> str | None:
+    """How the file is packed, whatever its name says: gzip, bzip2, xz, zip, xlsx, Parquet, or not at all."""
+    with path.open("rb") as file:
+        start = file.read(6)
+    if start.startswith(b"PAR1\x15"):
+        return "Parquet"
+    kind = next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None)
+    if kind != "zip":
+        return kind
+    with reporting_damage("zip archive or workbook"), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    _check_unpacked(sum(member.file_size for member in members))
+    # zipfile puts no bound on what one block of the other methods unpacks to.
+    if any(
+        each.flag_bits & 1 or each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members
+    ):
+        raise PlatoonError("the zip archive has a password or an unusual compression; unpack it first")
+    return "xlsx" if any(member.filename == "[Content_Types].xml" for member in members) else "zip"
+
+
+def unpack(path: Path, kind: str, target: Path) -> None:
+    """Write what `path` holds to `target`. A Parquet table becomes CSV, so that both are read by the same rules."""
+    with target.open("wb") as file:
+        for block in _blocks(path, kind):
+            _check_unpacked(file.tell() + len(block))
+            file.write(block)
+
+
+@contextmanager
+def reporting_damage(kind: str) -> Iterator[None]:
+    """Refuse the file, whatever a library's parser raises about it."""
+    try:
+        yield
+    except (PlatoonError, MemoryError):
+        raise
+    except Exception as error:
+        raise PlatoonError(f"the {kind} is damaged or cut short; fetch or save it again") from error
+
+
+def _check_unpacked(size: int) -> None:
+    if size > MAX_TRACE_BYTES:
+        raise PlatoonError(f"the file unpacks to more than the limit of {MAX_TRACE_BYTES:,} bytes; cut it")
+
+
+def _blocks(path: Path, kind: str) -> Iterator[bytes]:
+    with reporting_damage(f"{kind} file"):
+        if kind == "Parquet":
+            yield from _parquet_as_csv(path)
+            return
+        with _only_member(path) if kind == "zip" else _OPENERS[kind](path) as file:
+            while block := file.read(_BLOCK):
+                yield block
+
+
+@contextmanager
+def _only_member(path: Path) -> Iterator[Any]:
+    with zipfile.ZipFile(path) as archive:
+        names = [each.filename for each in archive.infolist() if not each.is_dir() and not _is_aside(each.filename)]
+        if not names:
+            raise PlatoonError("the zip archive holds no table")
+        if len(names) > 1:
+            raise PlatoonError(
+                f"the zip archive holds several files; unpack it, and name one of {listed(map(quoted, names))}"
+            )
+        with archive.open(names[0]) as file:
+            yield file
+
+
+def _is_aside(member: str) -> bool:
+    """Whether a member is one that macOS adds, or one that describes the data."""
+    return PurePosixPath(member).name.lower().startswith((".", "readme", "license", "licence"))
+
+
+def _parquet_as_csv(path: Path) -> Iterator[bytes]:
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as file:
+        metadata = pq.read_metadata(file)
+        check_size(metadata.num_rows, metadata.num_columns)
+        _check_unpacked(metadata.num_rows * metadata.num_columns)  # a cell takes at least a byte
+        _check_unpacked(sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups)))
+        # A nested cell can be of any length, and a repeated text takes its full size unless it is read as a dictionary.
+        flat = [
+            column.path for column in metadata.schema if column.path == column.name and not column.max_repetition_level
+        ]
+        table = pq.ParquetFile(file, read_dictionary=flat, pre_buffer=False)
+        batches = table.iter_batches(_BATCH_CELLS // max(len(flat), 1), columns=flat, use_threads=False)
+        for index, batch in enumerate(batches):
+            _check_unpacked(_text_size(batch) * 10)  # pandas holds several copies of a batch's text
+            frame = batch.to_pandas(ignore_metadata=True, use_threads=False)
+            yield frame.to_csv(index=False, header=index == 0, date_format="%Y-%m-%d %H:%M:%S.%f%z").encode()
+
+
+def _text_size(batch: Any) -> int:
+    """The bytes that a batch's texts take once each row has its own copy."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    texts = [column for column in batch.columns if pa.types.is_dictionary(column.type)]
+    return sum(pc.sum(pc.binary_length(text.dictionary).take(text.indices)).as_py() or 0 for text in texts)
