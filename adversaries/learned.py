@@ -1,19 +1,19 @@
 """Trained attackers, stored as tensors and JSON."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
-from platoon_env.errors import PlatoonError
+from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.kernels import as_lanes
 from platoon_env.protocols import Knowledge, Threat, View
-from platoon_env.scenarios import Scenario, sensor_names
+from platoon_env.scenarios import Scenario, make_scenario, sensor_names
 from platoon_env.steering import Steering, SteeringName, make_steering
-from platoon_env.storage import Policy, load_model, reading, save_model
+from platoon_env.storage import POLICY_FORMAT, Policy, as_folder, load_model, reading, save_model
 
 NAME = "attacker"
 
@@ -29,6 +29,13 @@ class Attacker:
     knowledge: Knowledge = "sensors"
     push: float | None = None  # None follows the scenario's noise
     training: dict[str, Any] = field(default_factory=dict)  # how it was made, for the record
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.policy, Policy):
+            raise PlatoonError(f"policy must be a Policy, as Policy.from_sb3 gives, not {type(self.policy).__name__}")
+        if not isinstance(self.training, dict):
+            raise PlatoonError(f"training must be a table of settings, not {type(self.training).__name__}")
+        object.__setattr__(self, "sensors", sensor_names(self.sensors))
 
     def __call__(self, threat: Threat, n: int) -> "PolicyAdversary":
         return PolicyAdversary(self.policy, self.steering_for(threat, n), n)
@@ -48,8 +55,8 @@ class Attacker:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Store it as `attacker.json` and a safetensors file."""
-        policy, tensors = self.policy.stored()
-        save_model(Path(folder), NAME, vars(self) | {"policy": policy}, tensors)
+        policy, tensors = _checked(self).policy.stored()
+        save_model(as_folder(folder), NAME, vars(self) | {"format": self.policy.format, "policy": policy}, tensors)
 
 
 class PolicyAdversary:
@@ -75,11 +82,17 @@ class PolicyAdversary:
 
 def load_attacker(folder: str | os.PathLike[str]) -> Attacker:
     """The attacker in `folder`. Loading runs no code from it."""
-    settings, tensors = load_model(Path(folder), NAME)
+    settings, tensors = load_model(as_folder(folder), NAME, POLICY_FORMAT)
     with reading(Path(folder) / f"{NAME}.json"):
+        check_keys("setting", settings, [each.name for each in fields(Attacker)])
         settings["policy"] = Policy.from_stored(settings["policy"], tensors)
-        settings["sensors"] = sensor_names(settings["sensors"])
-        return Attacker(**settings)
+        return _checked(Attacker(**settings))
+
+
+def _checked(attacker: Attacker) -> Attacker:
+    """Launch it once, which holds its threat, steering and network to one another; any scenario will do."""
+    attacker(Threat(make_scenario("road"), attacker.sensors, attacker.budget, attacker.knowledge), 1)
+    return attacker
 
 
 class OcoBreaker(PolicyAdversary):
