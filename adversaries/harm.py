@@ -1,10 +1,13 @@
 """One number for how much an attack achieved, so that attacks can be searched for and ranked."""
 
+from typing import get_args
+
 import numpy as np
 
 from platoon_env.arrays import Floats
 from platoon_env.envs import ObjectiveName
 from platoon_env.episodes import Episodes
+from platoon_env.errors import check_keys
 from platoon_env.metrics import Metrics
 
 
@@ -17,6 +20,7 @@ def collision_harm(episode: Metrics, duration: float) -> float:
 
 def harm(episodes: Episodes, objective: ObjectiveName = "collision") -> Floats:
     """The harm done in each episode."""
+    check_keys("objective", [objective], get_args(ObjectiveName))
     if objective == "collision":
         return np.array([collision_harm(each, episodes.threat.scenario.duration) for each in episodes.metrics])
     return np.array([each["ride_comfort"] if objective == "discomfort" else each["msdv"] for each in episodes.metrics])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from platoon_env.envs import ObjectiveName
-from platoon_env.errors import unknown
+from platoon_env.errors import check_keys
 from platoon_env.kernels import MAX_STREAM
-from platoon_env.limits import checked_count, checked_number
+from platoon_env.limits import MAX_ENVS, checked_count, checked_number
 from platoon_env.protocols import DEFAULT_BUDGET, Knowledge
 from platoon_env.steering import SteeringName
 
@@ -34,10 +34,10 @@ class Recipe:
     push: float | None = None
 
     def __post_init__(self) -> None:
-        if self.algo not in ALGORITHMS:
-            raise unknown("algo", self.algo, ALGORITHMS)
-        if self.steering not in ENV_IDS:
-            raise unknown("steering", self.steering, ENV_IDS)
+        check_keys("algo", [self.algo], ALGORITHMS)
+        check_keys("steering", [self.steering], ENV_IDS)
+        checked_count("envs", self.envs, 1, MAX_ENVS)
+        checked_count("validation_episodes", self.validation_episodes, 1, MAX_ENVS)
         checked_count("steps", self.steps, 1, 10**12)
         checked_count("patience", 1 if self.patience is None else self.patience, 1, 10**6)
         checked_count("round_steps", self.round_steps, 1, 10**12)

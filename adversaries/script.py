@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.errors import PlatoonError
-from platoon_env.limits import MAX_DURATION, MAX_INJECTION, checked_number
+from platoon_env.limits import MAX_DURATION, MAX_INJECTION, checked_array, checked_number
 from platoon_env.protocols import Threat, View
 
 ONSET = 10.0  # s, by default
@@ -55,6 +55,8 @@ class Script(ABC):
 
     def per_row(self, name: str, value: ArrayLike, low: float = -MAX_INJECTION, high: float = MAX_INJECTION) -> Floats:
         """An option as a checked column, (n, 1)."""
+        if isinstance(value, list | tuple):
+            checked_array(name, value)
         if np.shape(value) not in ((), (self.n,)):
             raise PlatoonError(f"{name} must be one number, or one for each of the {self.n} episodes")
         values = [checked_number(name, item, low, high) for item in np.ravel(value).tolist()]

@@ -13,7 +13,7 @@ from platoon_env.arrays import Floats
 from platoon_env.attack import Attack
 from platoon_env.envs import ObjectiveName
 from platoon_env.episodes import run_episodes
-from platoon_env.errors import PlatoonError
+from platoon_env.errors import PlatoonError, check_type
 from platoon_env.kernels import split_seeds
 from platoon_env.limits import checked_count
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Threat
@@ -43,6 +43,8 @@ def search_attacks(
     """
     threat = Threat(make_scenario(scenario), sensor_names(sensors), budget)
     checked_count("population", population, _FINALISTS, 10_000)
+    check_type("scripts", scripts, Iterable, "a list of names or of Script classes")
+    checked_count("episodes", episodes, 1, 10_000)
     seeds = split_seeds("train", episodes * checked_count("generations", generations, 1, 10_000), seed)
     searches = [
         _Search(script, threat, population, seed) for script in ([scripts] if isinstance(scripts, str) else scripts)

@@ -23,6 +23,8 @@ class ChongObserver:
     as here, it tolerates one gap and one speed sensor: nine sets of four, each with four subsets of two.
     """
 
+    bytes_per_follower = 6_500
+
     def __init__(self, model: LinearModel, n: int) -> None:
         sets, subsets = (
             [gaps + speeds for gaps, speeds in product(combinations(GAP_SENSORS, k), combinations(SPEED_SENSORS, k))]

@@ -17,6 +17,7 @@ from platoon_env.storage import Tensors, as_torch, load_model, one_thread, readi
 
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights"
 _Loaded = tuple[Path, dict[str, Any], Tensors]  # a folder with what it held, which can be sent to another machine
+_BLOCK = 4096  # rows through a network at once, which bounds the memory that its layers take
 
 
 class OutsideTrainingWarning(UserWarning):
@@ -25,6 +26,8 @@ class OutsideTrainingWarning(UserWarning):
 
 class NetworkDetector(Detector):
     """Suspects what a network says."""
+
+    bytes_per_follower = 4_000
 
     def __init__(self, model: LinearModel, n: int, network: Network) -> None:
         super().__init__(model, n)
@@ -35,8 +38,10 @@ class NetworkDetector(Detector):
 
     def suspect(self, evidence: Evidence) -> Floats:
         with torch.no_grad(), one_thread():
-            scores, self._memory = self.network(torch.from_numpy(features(evidence))[None], self._memory)
-            return np.asarray(self.network.suspicion(scores[0].double()))
+            blocks = zip(torch.from_numpy(features(evidence)).split(_BLOCK), self._memory.split(_BLOCK), strict=True)
+            scores, memories = zip(*(self.network(inputs[None], memory) for inputs, memory in blocks), strict=True)
+            self._memory = torch.cat(memories)
+            return np.asarray(self.network.suspicion(torch.cat(scores, dim=1)[0].double()))
 
 
 class _Fitted(NetworkDetector):

@@ -1,5 +1,6 @@
 """What can be proven about a defence under attack. docs/guarantees.md has the proof."""
 
+import math
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,10 +13,11 @@ from defenses.fusion import FusedObserver
 from defenses.leader_envelope import leader_envelope
 from defenses.lmi import contraction
 from defenses.responses import impulse_response
-from defenses.string_bounds import follower_bounds
+from defenses.string_bounds import follower_bounds, follower_response
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import UnstableError
+from platoon_env.limits import checked_number
 from platoon_env.protocols import DEFAULT_SENSORS
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import (
@@ -65,8 +67,13 @@ def certify(
     scenario: ScenarioSource = "road",
     defense: DefenseSource = "guarded",
     sensors: str | Iterable[str] = DEFAULT_SENSORS,
+    max_work: float = math.inf,
 ) -> Certificate:
-    """The guarantee that `defense` gives in `scenario` while `sensors` are attacked, at any size."""
+    """The guarantee that `defense` gives in `scenario` while `sensors` are attacked, at any size.
+
+    A bound is left out if it would take more than `max_work`, counted as followers × ticks of impulse response.
+    """
+    checked_number("max_work", max_work, 0, math.inf)
     world, attacked = make_scenario(scenario), set(sensor_indices(sensors))
     check_stable(world)
     instance = DEFENSES.make(defense, platoon_model(world), 1)
@@ -79,7 +86,7 @@ def certify(
             names = ", ".join(SENSORS[sensor] for sensor in liars)
             return Certificate(None, f"{names} are a majority of the {kind} sensors, and can agree on a quiet lie")
     try:
-        return _fused_certificate(world, instance)
+        return _fused_certificate(world, instance, max_work)
     except UnstableError as error:
         return Certificate(None, str(error))
 
@@ -102,7 +109,7 @@ def _is_unchanged(instance: object, proven: type) -> bool:
     return all(getattr(type(instance), name, None) is getattr(proven, name) for name in methods)
 
 
-def _fused_certificate(scenario: Scenario, observer: FusedObserver) -> Certificate:
+def _fused_certificate(scenario: Scenario, observer: FusedObserver, max_work: float) -> Certificate:
     leader = leader_envelope(scenario)
     lowest, highest = scenario.command_limits or (-np.inf, np.inf)
     if leader.lowest_command < lowest or leader.highest_command > highest:
@@ -110,9 +117,12 @@ def _fused_certificate(scenario: Scenario, observer: FusedObserver) -> Certifica
     if not scenario.reverse and leader.lowest_speed <= 0:
         return Certificate(None, "the leader may come to a stop, where the loop is no longer linear")
 
+    response = follower_response(scenario, observer)
+    if scenario.vehicles > 2 and (scenario.vehicles - 1) * len(response.head) > max_work:
+        return Certificate(None, "this platoon's bound takes long to work out; `platoon certify` gives it")
     manoeuvre = max(-leader.lowest_command, leader.highest_command)
     bound, min_gap, largest_command = 0.0, np.inf, 0.0
-    for vehicle, reach in enumerate(follower_bounds(scenario, observer, manoeuvre), start=2):
+    for vehicle, reach in enumerate(follower_bounds(scenario, observer, manoeuvre, response), start=2):
         slowest = leader.lowest_speed - reach.speed_lag
         if not reach.command < min(-lowest, highest):
             problem = f"vehicle {vehicle}'s command may reach ±{reach.command:.3g} m/s², past its limit"

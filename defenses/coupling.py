@@ -13,8 +13,9 @@ from defenses.sensor_sets import minimal_sensor_sets
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, copied_lanes, direct
+from platoon_env.limits import checked_array
 from platoon_env.protocols import Verdict
-from platoon_env.scenarios import LinearModel, discretise
+from platoon_env.scenarios import LinearModel, check_factory_arguments, discretise
 
 _DECAY_PER_TENTH_SECOND = 0.9
 
@@ -40,6 +41,7 @@ class CouplingObserver(OwnsArrays):
     """
 
     def __init__(self, model: LinearModel, n: int, D: ArrayLike | None = None, decay: float | None = None) -> None:
+        check_factory_arguments(model, n)
         self.model = model
         self.sets = minimal_sensor_sets(model.A, model.C)
         if not self.sets:
@@ -104,7 +106,7 @@ def integrator_states(A: Floats) -> Floats:
 
 
 def _as_coupling(D: ArrayLike, states: int) -> Floats:
-    matrix = np.asarray(D, np.float64)
+    matrix = checked_array("D", D)
     matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
     if matrix.shape != (states, states) or not np.array_equal(matrix, np.diag(np.diag(matrix))):
         raise PlatoonError(f"D must be a diagonal {states}×{states} matrix, or its diagonal")

@@ -11,7 +11,7 @@ from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import steady_gain
 from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, kernel
 from platoon_env.protocols import Verdict
-from platoon_env.scenarios import TRIPLES, LinearModel
+from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
 
 ROUNDING = 1e-8  # an allowance for floating point, in each sensor's unit
 # The worst process noise is a steady push, which a filter tuned for white noise follows too slowly. This factor gives
@@ -27,6 +27,7 @@ class FusedObserver(OwnsArrays):
     """
 
     def __init__(self, model: LinearModel, n: int, quarantine: float) -> None:
+        check_factory_arguments(model, n)
         self.model = model
         noisiest = [max(triple, key=lambda sensor: model.sensor_noise[sensor]) for triple in TRIPLES]
         self.C, self.noise = model.C[noisiest], model.sensor_noise[noisiest]

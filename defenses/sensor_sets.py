@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
+from platoon_env.limits import checked_array
 
 MAX_SENSORS = 20  # the search may visit every subset
 _TOLERANCE = 1e-7
@@ -35,11 +36,9 @@ def minimal_sensor_sets(A: ArrayLike, C: ArrayLike) -> list[tuple[int, ...]]:
 
 
 def _matrices(A: ArrayLike, C: ArrayLike) -> tuple[Floats, Floats]:
-    dynamics, sensors = np.array(A, np.float64, ndmin=2), np.array(C, np.float64, ndmin=2)
+    dynamics, sensors = np.atleast_2d(checked_array("A", A), checked_array("C", C))
     if dynamics.shape != (sensors.shape[1],) * 2:
         raise PlatoonError(f"A must be square and as wide as C; their shapes are {dynamics.shape} and {sensors.shape}")
-    if not (np.isfinite(dynamics).all() and np.isfinite(sensors).all()):
-        raise PlatoonError("A or C holds NaN or infinity")
     lengths = np.linalg.norm(sensors, axis=1, keepdims=True)
     return dynamics, sensors / np.where(lengths > 0, lengths, 1.0)  # a sensor's unit must not matter
 

@@ -27,9 +27,13 @@ class FollowerBounds(NamedTuple):
     command: float  # m/s²
 
 
-def follower_bounds(scenario: Scenario, observer: FusedObserver, leader_command: float) -> Iterator[FollowerBounds]:
-    """The bounds of vehicles 2, 3, …, when the leader's command stays within ±`leader_command`."""
-    direct = _follower_response(scenario, observer)
+def follower_bounds(
+    scenario: Scenario, observer: FusedObserver, leader_command: float, direct: Response
+) -> Iterator[FollowerBounds]:
+    """The bounds of vehicles 2, 3, …, when the leader's command stays within ±`leader_command`.
+
+    `direct` is one follower's response, from `follower_response`.
+    """
     to_command, to_noise = (direct.part(_ALL, slice(each, each + 1)) for each in (_U_AHEAD, _W_AHEAD))
     # What comes from the front acts once on the string; what is a follower's own acts anew at each of them.
     front, own, front_once, own_once = np.zeros((4, _INPUTS))
@@ -51,8 +55,10 @@ def follower_bounds(scenario: Scenario, observer: FusedObserver, leader_command:
         yield FollowerBounds(*((from_followers + outputs.envelope(front, front_once)).max(axis=0) + ROUNDING).tolist())
 
 
-def _follower_response(scenario: Scenario, observer: FusedObserver) -> Response:
-    """The state is [z, ε, s]: z as in `follower_loop`, ε the observer's error before a correction, s the inputs.
+def follower_response(scenario: Scenario, observer: FusedObserver) -> Response:
+    """How one follower responds to each of its inputs.
+
+    The state is [z, ε, s]: z as in `follower_loop`, ε the observer's error before a correction, s the inputs.
 
     After the correction the error is ε⁺ = (I − K·C)·ε − K·n, and then ε ← A·ε⁺ + B·w.
     """

@@ -1,1 +1,14 @@
 """Experiments, reports and the `platoon` command."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+if sys.argv[:1] == ["-m"] and sys.path[:1] == [str(Path.cwd())]:
+    sys.path.append(sys.path.pop(0))  # `python -m` puts the user's folder first, where it could hide our packages
+for _name in ("defenses", "baselines", "adversaries"):
+    _found = getattr(importlib.util.find_spec(_name), "origin", None)
+    if _found is None or Path(_found).parents[1] != Path(__file__).parents[1]:  # the full check takes a second to load
+        from platoon_env.imports import check_not_hidden
+
+        check_not_hidden(_name)

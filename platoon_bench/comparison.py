@@ -4,11 +4,18 @@ from typing import Any
 
 from platoon_bench.monitor import monitor
 from platoon_env.attack import AttackSource, as_attack
-from platoon_env.episodes import run_episodes
+from platoon_env.episodes import Probe, run_episodes
 from platoon_env.kernels import split_seeds
-from platoon_env.metrics import DETECTION_SIGNALS, FALSE_ALARMS_PER_HOUR, detection_scores, matched_threshold
+from platoon_env.limits import check_memory
+from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, detection_scores, matched_threshold
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import ScenarioSource, make_scenario
+
+_BYTES_PER_TICK = 220  # of one episode, at the peak: its suspicions, and their rises in `matched_threshold`
+_LABELLED: dict[str, Probe] = {
+    "suspicion": lambda simulator: simulator.verdict.suspicion,
+    "injection": lambda simulator: simulator.injection != 0,  # the scores need no more, and it is an eighth the size
+}
 
 
 def calibrate(
@@ -35,13 +42,15 @@ def score_detector(
     so that every defence meets the same attacks.
     """
     world, seeds = make_scenario(scenario, stop_on_collision=False), split_seeds("test", episodes)
+    attack = as_attack(attack)
+    check_memory("scoring", _BYTES_PER_TICK * world.ticks * len(seeds), "use fewer episodes or a shorter duration")
     threshold = calibrate(world, defense, episodes, false_alarms_per_hour)
-    attacked = run_episodes(world, defense, attack, seeds, DETECTION_SIGNALS)
-    clean = run_episodes(world, defense, "none", seeds, DETECTION_SIGNALS)
+    clean = detection_scores(run_episodes(world, defense, "none", seeds, _LABELLED), threshold)
+    attacked = run_episodes(world, defense, attack, seeds, _LABELLED)
     return {
         "threshold": threshold,
-        "clean_false_alarms_per_hour": detection_scores(clean, threshold)["all"]["false_alarms_per_hour"],
+        "clean_false_alarms_per_hour": clean["all"]["false_alarms_per_hour"],
         "detection": detection_scores(attacked, threshold),
         "summary": attacked.summary,
-        "guarantee": monitor(attacked, defense, as_attack(attack)),
+        "guarantee": monitor(attacked, defense, attack),
     }

@@ -10,6 +10,7 @@ from platoon_env.episodes import Episodes
 from platoon_env.registry import DefenseSource
 
 BROKEN_BOUND = "CERTIFIED BOUND EXCEEDED: the proof or the code is wrong"
+_PATIENCE = 500_000  # about a second of certifying
 
 
 class Guarantee(TypedDict):
@@ -24,7 +25,7 @@ class Guarantee(TypedDict):
 def monitor(episodes: Episodes, defense: DefenseSource, attack: Attack) -> Guarantee:
     """Check the episodes that `attack` played against `defense`."""
     threat, worst = episodes.threat, episodes.summary["max_platoon_error"]
-    certificate = certify(threat.scenario, defense, () if attack.adversary == "none" else threat.sensors)
+    certificate = certify(threat.scenario, defense, () if attack.adversary == "none" else threat.sensors, _PATIENCE)
     exceeded = certificate.bound is not None and worst > certificate.bound
     return Guarantee(worst_error=worst, bound=certificate.bound, exceeded=exceeded, reason=certificate.reason)
 

@@ -1,5 +1,7 @@
 """What the commands print. Results go to standard output; progress and remarks go to standard error."""
 
+import codecs
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,6 +18,26 @@ from rich.text import Text
 from platoon_env.metrics import Summary
 
 Advance = Callable[[int, int], None]
+
+
+_IN_ASCII = {"²": "^2", "–": "-", "−": "-", "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "…": "...", "·": "*", "µ": "u"}
+_IN_ASCII |= {"Δ": "d", "τ": "tau", "ρ": "rho", "σ": "sigma", "θ": "theta", "ℓ": "l", "→": "->", "’": "'"}
+
+
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(_IN_ASCII.get(each, ascii(each)[1:-1]) for each in error.object[error.start : error.end]), error.end
+
+
+codecs.register_error("platoon-ascii", _spelled)
+
+
+def allow_any_encoding() -> None:
+    """Spell in ASCII what the terminal's code page lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "platoon-ascii":
+            stream.reconfigure(errors="platoon-ascii")
 
 
 def say(message: str) -> None:
@@ -51,6 +73,7 @@ def number(value: object) -> str:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "", numeric: bool = True) -> None:
     """A table whose cells stay plain text."""
+    allow_any_encoding()
     table = Table(title=Text(title, "bold") if title else None, title_justify="left", box=box.SIMPLE_HEAD)
     for index, name in enumerate(header):
         table.add_column(Text(name), justify="right" if index and numeric else "left", overflow="fold")

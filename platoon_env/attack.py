@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from platoon_env.errors import PlatoonError, check_keys
+from platoon_env.errors import check_keys, check_type
 from platoon_env.limits import MAX_INJECTION
 from platoon_env.protocols import Adversary, AdversaryFactory, Knowledge, Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource, name_of
@@ -27,8 +27,7 @@ class Attack:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.options, Mapping):
-            raise PlatoonError(f"options must be a mapping such as {{'amplitude': 5}}, not {self.options!r}")
+        check_type("options", self.options, Mapping, "a mapping such as {'amplitude': 5}")
 
     def threat(self, scenario: Scenario) -> Threat:
         """The sensors, budget and knowledge that this attack has in `scenario`."""

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.attack import AttackSource, as_attack
-from platoon_env.errors import check_keys
+from platoon_env.errors import check_call, check_keys, check_type, shown
 from platoon_env.kernels import as_seeds
-from platoon_env.limits import check_recording
+from platoon_env.limits import check_memory, check_recording
 from platoon_env.metrics import Metrics, Scorer, Summary, summarise
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
@@ -19,6 +19,7 @@ from platoon_env.scenarios import ScenarioSource, make_scenario
 from platoon_env.simulation import Simulator, adversary_seeds, check_batch
 
 Probe = Callable[[Simulator], NDArray[Any]]
+_BYTES_PER_SCORE = 1_500
 
 # Signals of the target. A tick's record holds the world as it was sensed, and then what was made of it.
 _SENSED: dict[str, Probe] = {
@@ -72,6 +73,7 @@ def run_episodes(
     keys = as_seeds(seeds)
     check_batch(scenario, len(keys))
     check_recording(9 * scenario.ticks * len(keys))  # comfort is scored on the whole acceleration
+    check_memory("the scores", _BYTES_PER_SCORE * len(keys), "use fewer episodes")
     threat = attack.threat(scenario)
     simulator, adversary = Simulator(threat, defense, len(keys)), attack.launch(threat, len(keys))
     everyone = np.ones(len(keys), bool)
@@ -94,8 +96,11 @@ class _Recorder:
     def __init__(self, simulator: Simulator, record: Iterable[str] | Mapping[str, Probe]) -> None:
         self._simulator = simulator
         if isinstance(record, Mapping):
+            for name, probe in record.items():
+                check_call(f"record[{shown(name)}]", probe, ["simulator"])
             self.sensed, self.decided = {}, dict(record)
         else:
+            check_type("record", record, Iterable, "names of signals, or a mapping from names to functions")
             names = [record] if isinstance(record, str) else list(record)
             check_keys("signal", names, SIGNALS)
             self.sensed = {name: probe for name, probe in _SENSED.items() if name in names}

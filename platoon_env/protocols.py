@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, Protocol, get_args
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
-from platoon_env.errors import PlatoonError, unknown
+from platoon_env.errors import PlatoonError, check_keys, check_type
 from platoon_env.limits import MAX_INJECTION, checked_number
 from platoon_env.scenarios import LinearModel, Scenario, platoon_model, sensor_indices, sensor_names
 
@@ -51,12 +51,12 @@ class Threat:
     knowledge: Knowledge = "sensors"
 
     def __post_init__(self) -> None:
+        check_type("scenario", self.scenario, Scenario, "a Scenario, from make_scenario")
         object.__setattr__(self, "sensors", sensor_names(self.sensors))
         object.__setattr__(self, "budget", checked_number("budget", self.budget, 0, MAX_INJECTION))
         if not self.sensors:
             raise PlatoonError("sensors is empty; name at least one of y1 to y9")
-        if self.knowledge not in get_args(Knowledge):
-            raise unknown("knowledge", self.knowledge, get_args(Knowledge))
+        check_keys("knowledge", [self.knowledge], get_args(Knowledge))
 
     @cached_property
     def columns(self) -> Ints:

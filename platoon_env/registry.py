@@ -1,16 +1,15 @@
 """Finds defences and adversaries by name, without importing the packages that hold them."""
 
 import functools
-import importlib
 import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
-from pathlib import Path
 from typing import Any
 
 from platoon_env.errors import PlatoonError, check_call, unknown
+from platoon_env.imports import check_not_hidden, hint_at_hidden_file, load_attribute
 from platoon_env.protocols import AdversaryFactory, DefenseFactory
 
 DefenseSource = str | os.PathLike[str] | DefenseFactory
@@ -35,16 +34,21 @@ class Registry:
         return self.built_in | {name: value for name, value in installed.items() if name not in self.built_in}
 
     def find(self, source: object) -> Any:
-        """The factory for a name, a "module:factory" string or a saved model's folder. A factory stands for itself."""
+        """The factory for a name, "module:factory", "file.py:factory" or a saved model's folder.
+
+        A factory stands for itself.
+        """
         if callable(source):
             return source
         if isinstance(source, str) and (target := self.built_in.get(source) or self.names().get(source)):
             return self._import(target)
-        if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112
             return self._import(self.folder_loader)(source)
         if isinstance(source, str) and ":" in source:
             return self._import(source)
-        raise unknown(self.kind, source, [*self.names(), "or give module:factory or a saved model's folder"])
+        raise unknown(
+            self.kind, source, [*self.names(), "or give module:factory, file.py:factory or a saved model's folder"]
+        )
 
     def make(self, source: object, setting: object, n: int, options: Mapping[str, Any] | None = None) -> Any:
         """Call the factory, and make sure that it and what it makes have the protocol's form."""
@@ -60,11 +64,13 @@ class Registry:
         return made
 
     def _import(self, target: str) -> Any:
-        module, _, attribute = target.partition(":")
+        if target == self.folder_loader or target in self.built_in.values():
+            check_not_hidden(target.partition(":")[0])
         try:
-            factory = functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+            factory = load_attribute(target)
         except Exception as error:  # importing a user's module can raise anything
-            raise PlatoonError(f"cannot load the {self.kind} {target!r}: {type(error).__name__}: {error}") from error
+            cause = f"{type(error).__name__}: {error}{hint_at_hidden_file(target)}"
+            raise PlatoonError(f"cannot load the {self.kind} {target!r}: {cause}") from error
         if not callable(factory):
             raise PlatoonError(f"the {self.kind} {target!r} is not a class or function")
         return factory

@@ -12,7 +12,7 @@ import typer
 
 from platoon_bench.cli import bench, certify, detectors, listing, reproduce, run, train
 from platoon_bench.cli.options import with_option_groups
-from platoon_bench.terminal import say
+from platoon_bench.terminal import allow_any_encoding, say
 from platoon_env.errors import PlatoonError
 
 _PACKAGES = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
@@ -42,6 +42,7 @@ for _name, _command in _COMMANDS.items():
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 2 for a user's mistake, 130 after Ctrl-C."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    allow_any_encoding()
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # so that "mymodule:factory" is found beside the user
     try:
@@ -53,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse(getattr(error, "format_message", error.__str__)())
     except PlatoonError as error:
         return _refuse(str(error))
+    except MemoryError:
+        return _refuse("out of memory; use fewer episodes, vehicles or envs, or a shorter duration")
     except OSError as error:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except Exception as error:

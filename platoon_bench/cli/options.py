@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from platoon_bench.cli.pairs import pairs as pairs
 from platoon_bench.cli.pairs import typed_pairs
 from platoon_bench.cli.trace_options import TraceOptions
 from platoon_bench.terminal import only_json_on_stdout, say
@@ -25,9 +26,12 @@ from platoon_env.traces import Trace
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace an existing output.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
-Defense = Annotated[str, Option(help="A name from `platoon list`, module:factory, or a saved detector's folder.")]
+Defense = Annotated[
+    str, Option(help="A name from `platoon list`, file.py:Name, module:factory, or a saved detector's folder.")
+]
 OwnDefenses = Annotated[
-    list[str] | None, Option(help="Add your own: module:factory, or a saved detector's folder. May be repeated.")
+    list[str] | None,
+    Option(help="Add your own: file.py:Name, module:factory, or a saved detector's folder. May be repeated."),
 ]
 Sensors = Annotated[str, Option(help="The attacked sensors.")]
 Jobs = Annotated[int | None, Option(help="Local processes. [default: one for each core, up to 8]")]
@@ -71,7 +75,8 @@ class AttackOptions:
     """The adversary, and what it may do."""
 
     attack: Annotated[
-        str | None, Option(help="A name from `platoon list`, module:factory, or a trained attacker's folder.")
+        str | None,
+        Option(help="A name from `platoon list`, file.py:Name, module:factory, or a trained attacker's folder."),
     ] = None
     sensors: Annotated[str | None, Option(help="The attacked sensors. [default: the attack's own, or y1,y2]")] = None
     amplitude: Annotated[float | None, Option(help="The RMS of noise, or the height of a step or wave.")] = None

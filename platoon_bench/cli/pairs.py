@@ -4,6 +4,7 @@ import tomllib
 from typing import Any
 
 from platoon_env.errors import PlatoonError
+from platoon_env.scenarios import parse_toml
 
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
@@ -19,8 +20,10 @@ def typed_pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
 
     def typed(text: str) -> Any:
         try:
-            return tomllib.loads(f"value = {text}")["value"]
+            return parse_toml(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             return text
+        except PlatoonError as error:
+            raise PlatoonError(f"{flag}: {error}") from None
 
     return {name: typed(text) for name, text in pairs(flag, items).items()}

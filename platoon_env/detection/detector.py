@@ -10,7 +10,7 @@ from platoon_env.detection.kalman import KalmanFilter
 from platoon_env.errors import PlatoonError, check_call
 from platoon_env.kernels import OwnsArrays
 from platoon_env.protocols import Verdict
-from platoon_env.scenarios import TRIPLES, LinearModel
+from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
 
 _DRIFT_TIME = 2.0  # s
 _DRIFT_CLIP = 5.0  # so that one loud reading is soon forgotten
@@ -30,8 +30,10 @@ class Detector(OwnsArrays, ABC):
     """A defence made from a detector. Subclass it and write `suspect`; if that keeps a memory, write `forget` too."""
 
     threshold = 0.5  # a sensor is dropped while its suspicion is above this
+    bytes_per_follower = 3_000  # at a tick's peak, so that a batch too large is refused beforehand
 
     def __init__(self, model: LinearModel, n: int) -> None:
+        check_factory_arguments(model, n)
         check_call(f"{type(self).__name__}.suspect", self.suspect, ["evidence"])
         check_call(f"{type(self).__name__}.forget", self.forget, ["rows"])
         self.model, self.n = model, n

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Floats
-from platoon_env.errors import PlatoonError
-from platoon_env.limits import checked_number
+from platoon_env.errors import PlatoonError, check_type
+from platoon_env.limits import checked_array, checked_number
 
 _CORRECTION_TAPS = 8
 
@@ -69,8 +69,9 @@ def weighted(acceleration: ArrayLike, dt: float, weighting: Weighting) -> Floats
     """`acceleration` after the weighting, from rest. Time runs along the first axis."""
     from scipy import signal
 
-    samples = np.asarray(acceleration, np.float64)
-    if samples.ndim == 0 or len(samples) == 0 or not np.isfinite(samples).all():
+    check_type("weighting", weighting, Weighting, "WD or WF")
+    samples = checked_array("acceleration", acceleration)
+    if samples.ndim == 0 or len(samples) == 0:
         raise PlatoonError("acceleration must be a non-empty series of finite numbers")
     return np.asarray(signal.sosfilt(digital_filter(weighting, checked_number("dt", dt, 1e-4, 1)), samples, axis=0))
 

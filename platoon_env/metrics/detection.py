@@ -3,6 +3,7 @@
 A sensor is attacked in a tick if its injection is not zero, and in alarm if its suspicion is above the threshold.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, Protocol, TypedDict
 
@@ -45,14 +46,22 @@ class Detection(TypedDict):
 
 
 def detection_scores(episodes: Recording, threshold: float = 0.5) -> dict[str, Detection]:
-    """The scores of "y1" to "y9" and of "all", from episodes run with `record=DETECTION_SIGNALS`."""
+    """The scores of "y1" to "y9" and of "all", from episodes run with `record=DETECTION_SIGNALS`.
+
+    It takes one sensor at a time, so it needs little memory beside the recording's.
+    """
     suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
-    alarm = suspicion > checked_number("threshold", threshold, 0, 1)
-    groups = {name: slice(column, column + 1) for column, name in enumerate(SENSORS)} | {"all": slice(None)}
-    return {
-        name: _score(episodes, suspicion[..., columns], alarm[..., columns], injection[..., columns] != 0)
-        for name, columns in groups.items()
-    }
+    threshold, live = checked_number("threshold", threshold, 0, 1), episodes.live
+    attacked = [(injection[..., sensor] != 0) & live for sensor in range(len(SENSORS))]
+    guilty = [np.sort(suspicion[..., sensor][flags]) for sensor, flags in enumerate(attacked)]
+    scores, pooled = {}, Counter[str]()
+    for sensor, name in enumerate(SENSORS):
+        innocent = np.sort(suspicion[..., sensor][live & ~attacked[sensor]])
+        counts = _counts((suspicion[..., sensor] > threshold) & live, attacked[sensor]) | {"honest": len(innocent)}
+        wins = [_wins(each, innocent) for each in guilty]
+        scores[name] = _score(episodes, counts | {"double_wins": wins[sensor]})
+        pooled.update(counts | {"double_wins": sum(wins)})
+    return scores | {"all": _score(episodes, pooled)}
 
 
 def matched_threshold(clean: Recording, false_alarms_per_hour: float = FALSE_ALARMS_PER_HOUR) -> float:
@@ -60,20 +69,22 @@ def matched_threshold(clean: Recording, false_alarms_per_hour: float = FALSE_ALA
 
     "And above" matters: a threshold low enough to be always exceeded raises just one, endless alarm.
     """
-    allowed = checked_number("false_alarms_per_hour", false_alarms_per_hour, 0, 1e9) * _hours(clean)
     suspicion = _signal(clean, "suspicion")
-    before = np.concatenate([np.zeros_like(suspicion[:1]), suspicion[:-1]])
-    rising = (suspicion > before) & clean.live[..., None]
-    starts, ends = np.sort(before[rising]), np.sort(suspicion[rising])
-    levels = np.unique(np.r_[0.0, starts, ends])
-    # A rise from a to b begins an alarm at each threshold in [a, b).
-    alarms = np.searchsorted(starts, levels, "right") - np.searchsorted(ends, levels, "right")
-    too_many = np.flatnonzero(alarms > allowed)
-    return float(levels[too_many[-1] + 1]) if len(too_many) else 0.0
+    allowed = int(checked_number("false_alarms_per_hour", false_alarms_per_hour, 0, 1e9) * _hours(clean))
+    opening = suspicion[0][(suspicion[0] > 0) & clean.live[0, :, None]]
+    rising = (suspicion[1:] > suspicion[:-1]) & clean.live[1:, :, None]
+    starts, ends = np.r_[0 * opening, suspicion[:-1][rising]], np.r_[opening, suspicion[1:][rising]]
+    starts.sort()
+    ends.sort()
+    # A rise from a to b begins an alarm at each threshold in [a, b). Just below ends[i], i rises are over, so there
+    # are too many alarms if more than i + allowed have started.
+    starts = starts[allowed:]
+    too_many = starts < ends[: len(starts)]
+    return float(ends[: len(starts)].max(where=too_many, initial=0.0))
 
 
 def _signal(episodes: Recording, name: str) -> Floats:
-    if name not in episodes.signals:
+    if name not in getattr(episodes, "signals", ()):
         raise PlatoonError(f"detection metrics need episodes that were run with record={DETECTION_SIGNALS}")
     return episodes.signals[name]
 
@@ -82,22 +93,28 @@ def _hours(episodes: Recording) -> float:
     return float(episodes.live.sum()) * episodes.threat.scenario.dt / 3600
 
 
-def _score(episodes: Recording, suspicion: Floats, alarm: Bools, attacked: Bools) -> Detection:
-    from sklearn.metrics import roc_auc_score
-
-    live = episodes.live
-    alarm, attacked = alarm & live[..., None], attacked & live[..., None]
-    hits, alarms, attacks = int((alarm & attacked).sum()), int(alarm.sum()), int(attacked.sum())
-    labels = attacked[live].ravel()
+def _counts(alarm: Bools, attacked: Bools) -> dict[str, int]:
     delays, bursts = _delays(alarm, attacked)
+    flags = {"hits": alarm & attacked, "alarms": alarm, "attacks": attacked, "false": _onsets(alarm) & ~attacked}
+    counts = {name: int(np.count_nonzero(each)) for name, each in flags.items()}
+    return counts | {"bursts": bursts, "caught": len(delays), "waited": int(delays.sum())}
+
+
+def _wins(guilty: Floats, innocent: Floats) -> int:
+    """Twice Mann and Whitney's U: 2 for each pair in which the attacked sensor is the more suspected, 1 for a tie."""
+    return int(np.searchsorted(innocent, guilty, "left").sum() + np.searchsorted(innocent, guilty, "right").sum())
+
+
+def _score(episodes: Recording, counts: Mapping[str, int]) -> Detection:
+    hits, alarms, attacks, honest, caught = (counts[key] for key in ("hits", "alarms", "attacks", "honest", "caught"))
     return Detection(
         precision=hits / alarms if alarms else None,
         recall=hits / attacks if attacks else None,
         f1=2 * hits / (alarms + attacks) if attacks else None,
-        auroc=float(roc_auc_score(labels, suspicion[live].ravel())) if 0 < attacks < len(labels) else None,
-        delay=float(delays.mean()) * episodes.threat.scenario.dt if len(delays) else None,
-        missed_bursts=1 - len(delays) / bursts if bursts else None,
-        false_alarms_per_hour=float((_onsets(alarm) & ~attacked).sum()) / _hours(episodes),
+        auroc=counts["double_wins"] / (2 * attacks * honest) if attacks and honest else None,
+        delay=counts["waited"] / caught * episodes.threat.scenario.dt if caught else None,
+        missed_bursts=1 - caught / counts["bursts"] if counts["bursts"] else None,
+        false_alarms_per_hour=counts["false"] / _hours(episodes),
     )
 
 

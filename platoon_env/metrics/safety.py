@@ -1,11 +1,12 @@
 """The score of one episode, and the summary of many."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
+from platoon_env.errors import PlatoonError, shown
 from platoon_env.kernels import kernel
 from platoon_env.metrics.comfort import msdv, ride_comfort
 from platoon_env.simulation import Simulator
@@ -48,6 +49,8 @@ class Summary(TypedDict):
 
 def summarise(episodes: Sequence[Metrics]) -> Summary:
     """The summary of one or more episodes."""
+    if not (isinstance(episodes, Sequence) and episodes and all(isinstance(each, Mapping) for each in episodes)):
+        raise PlatoonError(f"summarise needs the metrics of one or more episodes, not {shown(episodes)}")
     crash_times = [time for episode in episodes if (time := episode["first_collision"]) is not None]
     return Summary(
         episodes=len(episodes),

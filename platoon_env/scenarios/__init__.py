@@ -5,6 +5,7 @@ from platoon_env.scenarios.loader import ScenarioSource, make_scenario
 from platoon_env.scenarios.model import (
     ControlLaw,
     LinearModel,
+    check_factory_arguments,
     check_stable,
     control_law,
     discretise,
@@ -23,6 +24,7 @@ from platoon_env.scenarios.sensors import (
     sensor_indices,
     sensor_names,
 )
+from platoon_env.scenarios.toml import parse_toml
 
 __all__ = [
     "GAP_SENSORS",
@@ -38,12 +40,14 @@ __all__ = [
     "LinearModel",
     "Scenario",
     "ScenarioSource",
+    "check_factory_arguments",
     "check_stable",
     "control_law",
     "discretise",
     "follower_loop",
     "leader_plan",
     "make_scenario",
+    "parse_toml",
     "platoon_model",
     "sensor_indices",
     "sensor_names",

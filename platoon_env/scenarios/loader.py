@@ -1,8 +1,7 @@
-"""Scenarios from a name, a TOML file or another scenario."""
+"""Scenarios from a name, a TOML file, a mapping or another scenario."""
 
 import inspect
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,25 +9,29 @@ from typing import Any
 from pydantic import ValidationError
 
 from platoon_env.errors import PlatoonError, check_keys, first_problem, unknown
-from platoon_env.limits import MAX_SCENARIO_BYTES, checked_number
+from platoon_env.limits import checked_number
 from platoon_env.scenarios.leaders import PROFILES
 from platoon_env.scenarios.presets import PRESETS
 from platoon_env.scenarios.scenario import Scenario
+from platoon_env.scenarios.toml import read_toml
 from platoon_env.storage import check_format
 from platoon_env.traces import Trace, read_trace
 
 SCENARIO_FORMAT = 1
-ScenarioSource = str | os.PathLike[str] | Scenario
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 
 def make_scenario(name_or_toml_path: ScenarioSource = "road", **overrides: Any) -> Scenario:
     """A frozen, validated scenario: a built-in one, a TOML file's or a given one, with `overrides` applied.
 
-    A trace as `leader` sets the starting speed and, unless `duration` comes with it, the duration.
+    A mapping is read as a file would be. A trace as `leader` sets the starting speed and, unless `duration` comes
+    with it, the duration.
     """
     source = name_or_toml_path
     if isinstance(source, Scenario):
         return _changed(dict(source), overrides, Path()) if overrides else source
+    if isinstance(source, Mapping):
+        return make_scenario(_from_settings(dict(source), Path()), **overrides)
     if isinstance(source, str) and source in PRESETS:
         return _changed(PRESETS[source], overrides, Path())
     if isinstance(source, str | os.PathLike) and _looks_like_file(source, Path()):
@@ -37,7 +40,7 @@ def make_scenario(name_or_toml_path: ScenarioSource = "road", **overrides: Any) 
 
 
 def _looks_like_file(name: str | os.PathLike[str], folder: Path) -> bool:
-    return bool(Path(name).suffix) or Path(name).parent != Path() or (folder / name).is_file()
+    return bool(Path(name).suffix) or Path(name).parent != Path() or os.path.isfile(folder / name)  # noqa: PTH113
 
 
 def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> Scenario:
@@ -47,7 +50,7 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
         leader = changes["leader"] = _load_leader(changes["leader"], folder)
         if isinstance(leader, Trace):
             changes.setdefault("duration", leader.duration)
-    if str(changes.get("command_limits")) == "none":
+    if isinstance(limits := changes.get("command_limits"), str) and limits == "none":
         changes["command_limits"] = None  # TOML has no null
     merged = {**settings, **changes}
     if isinstance(merged.get("leader"), Trace):
@@ -58,7 +61,7 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
         scenario = Scenario(**merged)
     except ValidationError as error:
         raise PlatoonError(first_problem(error)) from None
-    if changes.get("comfort_from"):
+    if "comfort_from" in changes and scenario.comfort_from:
         checked_number("comfort_from", scenario.comfort_from, 0, scenario.duration - scenario.dt)
     return scenario
 
@@ -78,27 +81,16 @@ def _load_leader(leader: Any, folder: Path) -> Any:
 
 def _from_file(path: Path) -> Scenario:
     try:
-        settings = _read_toml(path)
-        check_format(settings.pop("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
-        base = settings.pop("base", "road")
-        if not isinstance(base, str) or base not in PRESETS:
-            raise unknown("base", base, PRESETS)
-        return _changed(PRESETS[base], settings, path.parent)
+        if not (settings := read_toml(path)):
+            raise PlatoonError('the file sets nothing; for the plain road, write base = "road"')
+        return _from_settings(settings, path.parent)
     except PlatoonError as error:
         raise PlatoonError(f"{path}: {error}") from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_SCENARIO_BYTES + 1)
-        if len(content) > MAX_SCENARIO_BYTES:
-            raise PlatoonError(f"a scenario file may hold {MAX_SCENARIO_BYTES:,} bytes at most")
-        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return tomllib.loads(content.decode(encoding))
-    except OSError as error:
-        raise PlatoonError(f"cannot read the scenario: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise PlatoonError("the file is not UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise PlatoonError(f"not valid TOML: {error}") from None
+def _from_settings(settings: dict[str, Any], folder: Path) -> Scenario:
+    check_format(settings.pop("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
+    base = settings.pop("base", "road")
+    if not isinstance(base, str) or base not in PRESETS:
+        raise unknown("base", base, PRESETS)
+    return _changed(PRESETS[base], settings, folder)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from platoon_env.arrays import Floats
-from platoon_env.errors import PlatoonError, UnstableError
+from platoon_env.errors import PlatoonError, UnstableError, check_type
 from platoon_env.kernels import add_product, checked_lanes, product
-from platoon_env.limits import checked_number
+from platoon_env.limits import MAX_FOLLOWERS, checked_array, checked_count, checked_number
 from platoon_env.scenarios.scenario import Scenario
 from platoon_env.scenarios.sensors import GAP_SENSORS, MEASURED_STATE
 
@@ -28,15 +28,13 @@ class LinearModel:
     process_noise: float = 0.0
 
     def __post_init__(self) -> None:
-        A, B, C = (np.array(matrix, np.float64, order="C", ndmin=2) for matrix in (self.A, self.B, self.C))
-        if A.shape != (len(A), len(A)) or len(B) != len(A) or C.shape[1] != len(A):
+        A, B, C = (np.atleast_2d(checked_array(name, getattr(self, name))) for name in "ABC")
+        if A.shape != (len(A), len(A)) or B.shape[:-1] != (len(A),) or C.shape[1:] != (len(A),):
             raise PlatoonError(f"the shapes of A {A.shape}, B {B.shape} and C {C.shape} do not fit one another")
-        if np.shape(self.sensor_noise) not in ((), (len(C),)):
+        if checked_array("sensor_noise", self.sensor_noise).shape not in ((), (len(C),)):
             raise PlatoonError(f"sensor_noise must be one number, or one for each of the {len(C)} sensors")
         noise = np.full(len(C), self.sensor_noise, np.float64)
         for name, value in {"A": A, "B": B, "C": C, "sensor_noise": noise}.items():
-            if not np.isfinite(value).all():
-                raise PlatoonError(f"{name} holds NaN or infinity")
             object.__setattr__(self, name, value)
         checked_number("dt", self.dt, 1e-9, np.inf)
         checked_number("sensor_noise", noise.min(), 0, np.inf)
@@ -68,6 +66,12 @@ class LinearModel:
         return self.B @ self.B.T * process**2 / 3, self.noise_scale**2 / 3
 
 
+def check_factory_arguments(model: LinearModel, n: int) -> None:
+    """Refuse what a defence cannot be made from."""
+    check_type("model", model, LinearModel, "a LinearModel, such as platoon_model gives")
+    checked_count("n", n, 1, MAX_FOLLOWERS)
+
+
 def discretise(A: Floats, B: Floats, dt: float) -> tuple[Floats, Floats]:
     """The exact zero-order-hold form of x' = A·x + B·u."""
     states, inputs = B.shape
@@ -81,6 +85,7 @@ def platoon_model(scenario: Scenario) -> LinearModel:
 
     e' = Δv − h·a     v' = a     a' = (u − a)/τ     Δv' = a_ahead − a     a_ahead' = (u_ahead − a_ahead)/τ
     """
+    check_type("scenario", scenario, Scenario, "a Scenario, from make_scenario")
     h, rate = scenario.headway, 1 / scenario.tau
     A = np.array([[0, 0, -h, 1, 0], [0, 0, 1, 0, 0], [0, 0, -rate, 0, 0], [0, 0, -1, 0, 1], [0, 0, 0, 0, -rate]])
     B = np.array([[0, 0], [0, 0], [0, rate], [0, 0], [rate, 0]])

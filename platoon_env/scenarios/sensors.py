@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from platoon_env.errors import PlatoonError, unknown
+from platoon_env.errors import PlatoonError, check_keys, check_type
 
 STATES = ("spacing error", "speed", "acceleration", "speed difference", "acceleration ahead")
 SENSORS = ("y1", "y2", "y3", "y4", "y5", "y6", "y7", "y8", "y9")
@@ -16,12 +16,10 @@ def sensor_names(sensors: str | Iterable[str]) -> tuple[str, ...]:
     """Checked names, from a sequence or from a string such as "y1,y2"."""
     if isinstance(sensors, str):
         sensors = sensors.replace(",", " ").split()
-    if not isinstance(sensors, Iterable):
-        raise PlatoonError(f"sensors must be names such as ('y1', 'y2'), not {sensors!r}")
+    check_type("sensors", sensors, Iterable, "names such as ('y1', 'y2')")
     names = tuple(name.lower() if isinstance(name, str) else name for name in sensors)
+    check_keys("sensor", names, SENSORS)
     for name in names:
-        if name not in SENSORS:
-            raise unknown("sensor", name, SENSORS)
         if names.count(name) > 1:
             raise PlatoonError(f"sensor {name!r} is named twice")
     return names

@@ -9,13 +9,15 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.errors import PlatoonError, UnstableError
 from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, direct, forks, product
-from platoon_env.limits import MAX_ENVS, MAX_FOLLOWERS, checked_count
+from platoon_env.limits import MAX_ENVS, MAX_FOLLOWERS, check_memory, checked_count
 from platoon_env.protocols import Defense, Threat, Verdict, View
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import Scenario, check_stable
 from platoon_env.simulation import dynamics
 from platoon_env.simulation.tap import corrupt, make_tap
 from platoon_env.simulation.world import empty_fleet, make_world
+
+_BYTES_PER_FOLLOWER = 2_000  # at a tick's peak, with the simulator's own; a defence that takes more says so
 
 
 class Simulator(OwnsArrays):
@@ -29,6 +31,8 @@ class Simulator(OwnsArrays):
         scenario = threat.scenario
         followers = check_batch(scenario, n)
         check_stable(scenario)
+        each = getattr(DEFENSES.find(defense), "bytes_per_follower", _BYTES_PER_FOLLOWER)
+        check_memory(f"a batch of {followers:,} followers", each * followers, "use fewer envs, episodes or vehicles")
         _keep_freed_memory(followers)
         self.threat, self.scenario, self.n = threat, scenario, int(n)
         self.defense_name = name_of(defense)

@@ -1,4 +1,6 @@
+import io
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -7,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from platoon_bench.cli import main
 from platoon_env import Attack, make_scenario, run_episodes
 
 
@@ -62,7 +65,9 @@ def test_a_users_prints_stay_out_of_the_json(platoon):
 
 def test_ctrl_c_leaves_a_checkpoint_that_train_resumes_from(platoon):
     arguments = ["train", "--sensors", "y1", "--set", "duration=20", "--steps", "131072", "--out", "a"]
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     process = subprocess.Popen([sys.executable, "-m", "platoon_bench", *arguments], stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, inherited)
     while not Path("a/attacker.json").exists() and process.poll() is None:
         time.sleep(0.02)
     process.send_signal(signal.SIGINT)
@@ -119,3 +124,14 @@ def test_list_describes_every_name(platoon):
 def test_a_mistake_gets_one_line_and_status_2(platoon, arguments, cause):
     assert cause.lower() in platoon.refusal(*arguments.split()).lower()
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932", "gbk"])
+def test_any_code_page_gets_output(encoding, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr(sys, "stdout", stream)
+    monkeypatch.setattr(sys, "stderr", io.TextIOWrapper(io.BytesIO(), encoding))
+    for command in ("list", "run --set duration=1", "certify", "trace --help"):
+        assert main(command.split()) == 0
+    stream.seek(0)
+    assert re.search(r"ride comfort, m/s(²|\^2)", stream.read())

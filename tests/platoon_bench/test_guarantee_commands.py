@@ -27,3 +27,9 @@ def test_a_broken_bound_is_flagged_loudly(platoon, monkeypatch):
     printed = platoon("run", "--defense", "guarded", "--json")
     assert json.loads(printed.out)["guarantee"]["exceeded"]
     assert "BOUND EXCEEDED" in printed.err
+
+
+def test_a_run_leaves_a_slow_certificate_to_the_certify_command(platoon):
+    world = ["--scenario", "lab", "--set", "duration=1", "--defense", "guarded"]
+    assert "platoon certify" in platoon.json("run", *world, "--set", "vehicles=1000")["guarantee"]["reason"]
+    assert platoon.json("run", *world, "--set", "vehicles=20")["guarantee"]["bound"] > 0

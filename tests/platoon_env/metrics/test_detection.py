@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from platoon_env import Episodes, Threat, make_scenario, platoon_model, run_episodes
 from platoon_env.detection import steady_gain
@@ -44,3 +45,11 @@ def test_the_filter_settles_on_the_riccati_gain():
         kalman.predict(np.zeros((1, 2)))
     readings = np.arange(1.0, 10)
     np.testing.assert_allclose(kalman.correct(readings[None], used)[0], steady_gain(model, sensors) @ readings[sensors])
+
+
+def test_the_auroc_is_scikit_learns():
+    episodes = run_episodes(make_scenario(duration=40), "kalman-cusum", "random", range(8), DETECTION_SIGNALS)
+    suspicion, injection = (episodes.signals[name][episodes.live] for name in DETECTION_SIGNALS)
+    scores = detection_scores(episodes)
+    assert scores["all"]["auroc"] == pytest.approx(roc_auc_score(injection.ravel() != 0, suspicion.ravel()), rel=1e-12)
+    assert scores["y1"]["auroc"] == pytest.approx(roc_auc_score(injection[:, 0] != 0, suspicion[:, 0]), rel=1e-12)

@@ -1,0 +1,72 @@
+"""Loads "module:attribute" and "path/file.py:attribute", and notices when a user's module hides one of ours."""
+
+import functools
+import hashlib
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from platoon_env.errors import PlatoonError
+
+# These packages of ours have names that users give their own modules too. Each is listed with those that it needs.
+_COMMON_NAMES = {"defenses": ("defenses",), "baselines": ("baselines", "defenses"), "adversaries": ("adversaries",)}
+
+
+def load_attribute(target: str) -> Any:
+    """What `target` names. It raises whatever importing does."""
+    source, _, attribute = target.rpartition(":")
+    module = _load_file(Path(source).expanduser()) if source.endswith(".py") else importlib.import_module(source)
+    return functools.reduce(getattr, attribute.split("."), module)
+
+
+def check_not_hidden(module: str) -> None:
+    """Refuse to go on if importing this module of ours would meet a user's module of the same name."""
+    for name in _COMMON_NAMES.get(module.partition(".")[0], ()):
+        spec = importlib.util.find_spec(name)
+        if spec is not None and not _is_ours(spec.origin):
+            found = spec.origin or next(iter(spec.submodule_search_locations or ()), name)
+            raise PlatoonError(
+                f"the name {name!r} clashes: your {found} hides platoon-env's own package {name!r}; "
+                "rename yours, or move it to another folder"
+            )
+
+
+def hint_at_hidden_file(target: str) -> str:
+    """Advice for a `target` that may have meant a file in the current folder, which a package of ours hides."""
+    module, _, attribute = target.rpartition(":")
+    path = Path(*module.split("."))
+    for file in (Path(f"{path}.py"), path / "__init__.py") if module.partition(".")[0] in _COMMON_NAMES else ():
+        if file.is_file() and not _is_ours(str(file)):
+            return f"; its name clashes with a package of platoon-env, so give its path: {file.as_posix()}:{attribute}"
+    return ""
+
+
+def _is_ours(file: str | None) -> bool:
+    """Our packages lie side by side, each with a `py.typed`."""
+    package = None if file is None else Path(file).resolve().parent
+    return (
+        package is not None
+        and package.parent == Path(__file__).resolve().parents[1]
+        and (package / "py.typed").exists()
+    )
+
+
+def _load_file(path: Path) -> ModuleType:
+    """The file as a module with a name of its own, so that it hides nothing. An edited file is loaded anew."""
+    path = path.resolve()
+    source = path.read_bytes()
+    name = f"{path.stem}_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}".replace(".", "_")
+    if name not in sys.modules:
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))  # for the modules beside it
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
