@@ -8,6 +8,7 @@ from collections.abc import Mapping
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": 0.3048, "knots": 1852 / 3600}  # in m/s
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}  # in s
 
+_LONGEST_LABEL = 1_000  # characters that are searched for words
 _ACCELERATION_UNIT = re.compile(r"(/s(ec)?|mps|m[_ ]s)(\^|\*\*)?[-⁻]?[2²]|(/[sh]|ph)/s", re.IGNORECASE)
 
 # Every pattern below matches whole words of the plain form that `words` gives.
@@ -52,7 +53,9 @@ _TIMER = r"(time|timer|duration) (s|ms|secs?|seconds|min)$|\d+ (to )?\d+ (kph|km
 @functools.lru_cache(maxsize=64)
 def words(label: str) -> str:
     """`label` as plain lower-case words: "cycSpeed [km/h]" gives "cyc speed km h"."""
-    plain = "".join(char for char in unicodedata.normalize("NFKD", label) if not unicodedata.combining(char))
+    plain = "".join(
+        char for char in unicodedata.normalize("NFKD", label[:_LONGEST_LABEL]) if not unicodedata.combining(char)
+    )
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\b[vt])(?=[A-Z])", " ", plain)
     parted = re.sub(r"(cyc|speed|velocity|time)(?=k?mph|mps|km|kph|sec|ms)", r"\1 ", spaced.lower())
     return " ".join(re.findall(r"[^\W\d_]+|\d+", parted))

@@ -196,7 +196,7 @@ def _is_wording(cell: str) -> bool:
 
 
 def _same(cell: str, value: str) -> bool:
-    """Equal as text in any letter case, or as numbers: 1 matches 1.0."""
+    """Equal as text in any letter case and spacing, or as numbers: 1 matches 1.0."""
     return _comparable(cell) == _comparable(value)
 
 
@@ -204,4 +204,4 @@ def _comparable(text: str) -> str:
     whole, _, fraction = text.replace(",", ".").partition(".")
     if whole.lstrip("-").isdecimal() and (fraction.isdecimal() or not fraction):
         return f"{whole.lstrip('0')}.{fraction.rstrip('0')}"
-    return text.casefold()
+    return " ".join(text.split()).casefold()

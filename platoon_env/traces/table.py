@@ -16,6 +16,7 @@ MAX_LINE = 100_000  # characters
 HEAD_ROWS = 500  # the layout is judged from this many rows
 HEADER_ROWS = 4  # names, units and rules take at most this many
 METADATA_LINES = 20  # numbers this close above a header are not data
+LONGEST_RECUT = 10_000  # characters of a header that is cut anew, which is slow
 NO_TABLE = "found no rows with both a time and a speed; a trace needs a column of each, and two or more rows"
 
 
@@ -114,6 +115,8 @@ def _header_cells(row: Row, width: int, delimiter: str) -> list[str]:
     if _width(cells) == width or (delimiter != " " and _width(cells) > 1):
         return cells
     text = " ".join(cells).strip()
+    if len(text) > LONGEST_RECUT:
+        return cells
     cuts = (_cut_after_units(text), re.split(r"\s*[,;]\s*", text), _cut_into_words(text))
     return next((cut for cut in cuts if len(cut) == width and _has_known_names(cut)), cells)
 

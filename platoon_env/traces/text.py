@@ -121,10 +121,13 @@ def _best_code_page(text: bytes) -> str:
 def _lines(path: Path, codec: str) -> Iterator[str]:
     with path.open(encoding=codec) as file:
         try:
-            while line := file.readline(MAX_LINE):
+            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
                 text = line.strip(_PADDING)
                 if _CONTROL_CHARACTER.search(text):
-                    raise PlatoonError("this is not a text table or an .xlsx workbook; if it is text, give --encoding")
+                    raise PlatoonError(
+                        f"this is not a text table, as line {number} has a control character; "
+                        "if it is text, remove that or give --encoding"
+                    )
                 if len(line) == MAX_LINE:
                     raise PlatoonError(f"this is not a text table: a line reaches the limit of {MAX_LINE:,} characters")
                 yield text

@@ -65,6 +65,7 @@ def test_a_layout_needs_no_options(write, layout):
         ("k,mps\n" + ROWS, {"time_column": "K"}),
         ("t,mps,run\n0,9,1\n1,9,1\n0,0,2.0\n1,1.5,2.0\n2,3,2.0\n", {"where": {"Run": "2"}}),
         ("car,t,mps\nA,0,9\nB,0,0\nA,1,9\nB,1,1.5\nB,2,3\n", {"where": {"1": "b"}}),
+        ("car,t,mps\nA,0,9\nB 2,0,0\nB\xa02,1,1.5\nB 2,2,3\n", {"where": {"car": "B 2"}}),
     ],
 )
 def test_options_settle_what_is_ambiguous(write, refusal, text, options):
