@@ -11,7 +11,7 @@ import numpy as np
 from platoon_env.arrays import Floats, Ints
 from platoon_env.errors import PlatoonError
 
-Texts = np.ndarray[Any, np.dtypes.StringDType]  # a quarter of the memory of a list of short strings
+Texts = np.ndarray[Any, np.dtype[Any]]  # of StringDType: a quarter of the memory of a list of short strings
 
 MISSING = frozenset({"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"})
 
