@@ -1,5 +1,6 @@
 """Trains an attacker against a defence."""
 
+import contextlib
 import copy
 import dataclasses
 import os
@@ -9,13 +10,14 @@ from typing import Any
 
 from adversaries.harm import harm
 from adversaries.learned import NAME, Attacker
+from adversaries.probes import defense_fingerprint
 from adversaries.recipe import ENV_IDS, Recipe
 from platoon_env.episodes import run_episodes
 from platoon_env.kernels import split_seeds
-from platoon_env.protocols import DEFAULT_SENSORS
+from platoon_env.protocols import DEFAULT_SENSORS, Threat
 from platoon_env.registry import DefenseSource, name_of
-from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
-from platoon_env.storage import Policy
+from platoon_env.scenarios import Scenario, ScenarioSource, make_scenario, sensor_names
+from platoon_env.storage import Checkpoint, Policy, claiming, one_thread
 
 
 def train_attacker(
@@ -30,28 +32,44 @@ def train_attacker(
     """Train in rounds on the "train" seeds, and return the round's policy that did most harm on "validation" seeds.
 
     With `out`, each round leaves a checkpoint and the best attacker so far in that folder, and an unfinished run
-    resumes. `progress` is told the steps done and the steps in all.
+    resumes, unless the defence has changed. `progress` is told the steps done and the steps in all.
     """
+    world, names, folder = make_scenario(scenario), sensor_names(sensors), None if out is None else Path(out)
+    with claiming(folder):
+        return _train(world, defense, names, recipe or Recipe(), folder, overwrite, progress)
+
+
+def _train(
+    world: Scenario,
+    defense: DefenseSource,
+    names: tuple[str, ...],
+    recipe: Recipe,
+    folder: Path | None,
+    overwrite: bool,
+    progress: Callable[[int, int], None] | None,
+) -> Attacker:
     from adversaries.algorithms import learner_parts, make_learner
     from platoon_env.envs import make_vec_env
-    from platoon_env.storage import Checkpoint, one_thread
 
-    world, names, recipe = make_scenario(scenario), sensor_names(sensors), recipe or Recipe()
-    total, folder = recipe.steps, None if out is None else Path(out)
+    total = recipe.steps
     settings: dict[str, Any] = {"scenario": world.describe(), "defense": name_of(defense), "sensors": names}
     settings |= dataclasses.asdict(recipe)
     options = {key: settings[key] for key in ("budget", "knowledge", "objective", "suspicion_penalty", "push")}
     env = make_vec_env(
         ENV_IDS[recipe.steering], recipe.envs, False, scenario=world, defense=defense, sensors=names, **options
     )
-    checkpoint = Checkpoint(folder, NAME, settings, overwrite)
+    fingerprint = None
+    with contextlib.suppress(Exception):  # a defence that fails in the probe may yet stand the training
+        fingerprint = defense_fingerprint(Threat(world, names, recipe.budget), defense) if folder else None
+    start = {"steps": 0, "best_harm": -1.0, "stale_rounds": 0}
+    checkpoint = Checkpoint(folder, NAME, settings, overwrite, start, {"defence": fingerprint})
     validation = split_seeds("validation", recipe.validation_episodes, recipe.seed)
 
     with one_thread():
         learner = make_learner(recipe.algo, env, recipe.seed, recipe.discount)
         best_policy = copy.deepcopy(learner.policy)
         parts = learner_parts(learner) | {"best": best_policy}
-        state = {"steps": 0, "best_harm": -1.0, "stale_rounds": 0} | checkpoint.restore(parts)
+        state = checkpoint.restore(parts)
         checkpoint.save(parts, state)
         # The learner has seeded the envs with small numbers, which are test seeds. A resumed run meets new episodes.
         resumed_at = int(state["steps"])

@@ -9,7 +9,6 @@ import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import torch
 
@@ -22,7 +21,7 @@ from platoon_env.errors import unknown
 from platoon_env.kernels import split_seeds
 from platoon_env.limits import checked_count
 from platoon_env.scenarios import Scenario
-from platoon_env.storage import Checkpoint, Part, as_numpy, one_thread, save_model
+from platoon_env.storage import Checkpoint, Part, as_numpy, claiming, one_thread, save_model
 
 EPISODES, ROUNDS = 800, 8  # episodes in each round
 _PASSES = 2  # in each round, over its own episodes and those of the round before
@@ -49,18 +48,33 @@ def fit_detector(
     if kind not in NETWORKS:
         raise unknown("learned baseline", kind, NETWORKS)
     checked_count("episodes", episodes, 1, 20_000)
-    seeds = split_seeds("train", episodes * checked_count("rounds", rounds, 1, 50), seed)
-    worlds, held_out = worlds or default_worlds(), max(1, episodes // 2)
+    checked_count("rounds", rounds, 1, 50)
+    with claiming(Path(out)):
+        return _fit(kind, Path(out), worlds or default_worlds(), episodes, rounds, seed, overwrite, progress)
+
+
+def _fit(
+    kind: str,
+    out: Path,
+    worlds: Sequence[Scenario],
+    episodes: int,
+    rounds: int,
+    seed: int,
+    overwrite: bool,
+    progress: Callable[[int, int], None] | None,
+) -> dict[str, float]:
+    seeds, held_out = split_seeds("train", episodes * rounds, seed), max(1, episodes // 2)
     fitted_for = [{key: world.describe()[key] for key in _MODEL_KEYS} for world in worlds]
     settings = {"kind": kind, "fitted_for": fitted_for, "episodes": episodes, "rounds": rounds, "seed": seed}
-    checkpoint = Checkpoint(Path(out), NAME, settings | {"worlds": [world.describe() for world in worlds]}, overwrite)
+    whole_settings = settings | {"worlds": [world.describe() for world in worlds]}
+    checkpoint = Checkpoint(out, NAME, whole_settings, overwrite, start={"round": 0, "best_loss": None})
 
     with one_thread(), torch.random.fork_rng():
         torch.manual_seed(seed)
         network = NETWORKS[kind]()
         best, optimizer = copy.deepcopy(network), torch.optim.AdamW(network.parameters())
         parts: dict[str, Part] = {"network": network, "best": best, "optimizer": optimizer}
-        state: dict[str, Any] = {"round": 0, "best_loss": None} | checkpoint.restore(parts)
+        state = checkpoint.restore(parts)
         checkpoint.save(parts, state)
         validation = collect(worlds, ZhaoRecovery, split_seeds("validation", held_out, seed))
         earlier: Sequences | None = None
@@ -80,7 +94,7 @@ def fit_detector(
         test = collect(worlds, functools.partial(NetworkDetector, network=best), split_seeds("test", held_out))
         scores = evaluate(best, test)
 
-    save_model(Path(out), NAME, settings | {"test": scores}, as_numpy(best))
+    save_model(out, NAME, settings | {"test": scores}, as_numpy(best))
     checkpoint.finish()
     if progress:
         progress(rounds, rounds)

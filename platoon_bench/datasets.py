@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from platoon_bench.outputs import check_new, producing
 from platoon_env.attack import Attack
 from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.errors import unknown
@@ -35,10 +36,11 @@ def write_dataset(
     seed: int = 0,
     file_format: str = "parquet",
     progress: Callable[[int, int], None] | None = None,
+    overwrite: bool = True,
 ) -> dict[str, Any]:
     """Write `episodes.parquet` or `episodes.csv`, and `dataset.json`; return what the latter holds.
 
-    Of the episodes, 15% are for validation and 15% for test.
+    Of the episodes, 15% are for validation and 15% for test. Without `overwrite`, the folder must be empty.
     """
     if file_format not in _WRITERS:
         raise unknown("format", file_format, _WRITERS)
@@ -64,17 +66,25 @@ def write_dataset(
     def table_of(split: str, chunk: range, first_episode: int) -> pa.Table:
         return _table(run_episodes(scenario, defense, attack, chunk, _SIGNALS), split, first_episode)
 
-    table, done = table_of(*chunks[0], 0), 0  # bad settings fail here, before any file is made
-    schema = table.schema.with_metadata({"platoon-env": json.dumps(manifest)})
-    with replacing(path) as scratch, _WRITERS[file_format](str(scratch), schema) as writer:
-        for split, chunk in chunks:
-            writer.write_table(table_of(split, chunk, done) if done else table)
-            done += len(chunk)
-            if progress:
-                progress(done, episodes)
-    write_json(out / "dataset.json", manifest)
-    for other in _WRITERS.keys() - {file_format}:
-        (out / f"episodes.{other}").unlink(missing_ok=True)  # the manifest no longer describes it
+    with producing(out, "dataset", overwrite) as unfinished:
+        check_new(manifest_path := out / "dataset.json", overwrite=True)
+        table, done = table_of(*chunks[0], 0), 0  # bad settings fail here, before any file is made
+        schema = table.schema.with_metadata({"platoon-env": json.dumps(manifest)})
+
+        def retire_manifest() -> None:
+            """An old manifest must never stand beside the new table."""
+            unfinished.note()
+            manifest_path.unlink(missing_ok=True)
+
+        with replacing(path, retire_manifest) as scratch, _WRITERS[file_format](str(scratch), schema) as writer:
+            for split, chunk in chunks:
+                writer.write_table(table_of(split, chunk, done) if done else table)
+                done += len(chunk)
+                if progress:
+                    progress(done, episodes)
+        for other in _WRITERS.keys() - {file_format}:
+            (out / f"episodes.{other}").unlink(missing_ok=True)  # the manifest does not describe it
+        write_json(manifest_path, manifest)
     return manifest
 
 

@@ -1,9 +1,48 @@
 """Guards the files that commands write."""
 
+import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from platoon_env.errors import PlatoonError
+from platoon_env.storage import claiming, read_json, remove_debris, write_json
+
+
+class Unfinished:
+    """A hidden note that a command has begun to replace what is in a folder, for when it is repeated."""
+
+    def __init__(self, folder: Path, command: str, settings: object = None) -> None:
+        self._path, self._settings = folder / f".{command}.unfinished", json.loads(json.dumps(settings))
+
+    def found(self) -> dict[str, Any] | None:
+        """What a run with the same settings has noted, if it did not finish."""
+        try:
+            note = read_json(self._path)
+            return dict(note["done"]) if note["settings"] == self._settings else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def note(self, done: dict[str, Any] | None = None) -> None:
+        """Leave the note, with what is done so far."""
+        write_json(self._path, {"settings": self._settings, "done": done or {}})
+
+    def finish(self) -> None:
+        """Take the note away."""
+        self._path.unlink(missing_ok=True)
+
+
+@contextmanager
+def producing(folder: Path, command: str, overwrite: bool) -> Iterator[Unfinished]:
+    """Claim a folder for an output of several files. Leave the note before the first, so that a repeat may go on."""
+    check_folder(folder)
+    with claiming(folder):
+        unfinished = Unfinished(folder, command)
+        check_empty(folder, overwrite or unfinished.found() is not None)
+        yield unfinished
+        unfinished.finish()
 
 
 def check_folder(folder: Path) -> None:
@@ -27,5 +66,6 @@ def check_new(path: Path, overwrite: bool) -> None:
 def check_empty(folder: Path, overwrite: bool) -> None:
     """Refuse a folder that holds files, unless they may be replaced."""
     check_folder(folder)
+    remove_debris(folder)
     if folder.exists() and any(folder.iterdir()) and not overwrite:
         raise PlatoonError(f"{folder} is not empty; pass --overwrite to write there, or choose another --out")

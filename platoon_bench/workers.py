@@ -1,19 +1,30 @@
 """Runs independent jobs: here, in local processes, or on a Dask cluster. A job that fails does not stop the others."""
 
+import contextlib
+import multiprocessing
 import os
+import queue
 import signal
 import threading
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent import futures
 from typing import Any, TypeVar
 
 from platoon_env.errors import PlatoonError
+from platoon_env.limits import checked_number
 
 Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
-_PROCESS_LOCK = threading.Lock()
+WORKER_WAIT = 30.0  # s without any Dask worker, unless $PLATOON_WORKER_WAIT says otherwise
+_POLL = 1.0  # s
+
+# On a Dask worker: the processes that wait for a job, each with the run that it serves.
+_idle: list[tuple[str, Any]] = []
+_idle_lock = threading.Lock()
+_cores = threading.Semaphore(os.cpu_count() or 1)
 
 
 def default_jobs() -> int:
@@ -43,15 +54,9 @@ def _attempt(job: Callable[[], Result]) -> Result | Exception:
 
 def _in_processes(jobs: Mapping[Key, Callable[[], Result]], count: int) -> Iterator[tuple[Key, Result | Exception]]:
     """Each worker is a pool of its own, so that one which dies takes only its own job with it."""
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+    from loky import BrokenProcessPool
 
-    warnings.filterwarnings("ignore", "A worker was restarted")  # loky takes the import of torch for a leak
-
-    def new_worker() -> Any:
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        return ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=threads)
-
-    waiting, idle = list(jobs), [new_worker() for _ in range(min(count, len(jobs)))]
+    waiting, idle = list(jobs), [_new_worker() for _ in range(min(count, len(jobs)))]
     busy: dict[futures.Future[Result], tuple[Key, Any]] = {}
     try:
         while waiting or busy:
@@ -60,11 +65,19 @@ def _in_processes(jobs: Mapping[Key, Callable[[], Result]], count: int) -> Itera
                 busy[worker.submit(jobs[key])] = key, worker
             for future in futures.wait(busy, return_when=futures.FIRST_COMPLETED).done:
                 key, worker = busy.pop(future)
-                idle.append(new_worker() if isinstance(future.exception(), BrokenProcessPool) else worker)
+                idle.append(_new_worker() if isinstance(future.exception(), BrokenProcessPool) else worker)
                 yield key, _attempt(future.result)
     finally:
         for worker in [*idle, *(worker for _, worker in busy.values())]:
             worker.shutdown(kill_workers=bool(busy))
+
+
+def _new_worker() -> Any:
+    from loky import ProcessPoolExecutor
+
+    warnings.filterwarnings("ignore", "A worker was restarted")  # loky takes the import of torch for a leak
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=threads)
 
 
 def _follow_parent(parent: int) -> None:
@@ -83,20 +96,67 @@ def _follow_parent(parent: int) -> None:
 
 def _on_cluster(jobs: Mapping[Key, Callable[[], Result]], address: str) -> Iterator[tuple[Key, Result | Exception]]:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise PlatoonError("--scheduler needs Dask: pip install 'platoon-env[dask]'") from None
+    patience, run = _worker_wait(), uuid.uuid4().hex
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise PlatoonError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        submitted = {client.submit(_alone, job, pure=False): key for key, job in jobs.items()}
-        for future in as_completed(submitted, loop=client.loop):
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        submitted = {client.submit(_apart, job, run, pure=False): key for key, job in jobs.items()}
+        for future in submitted:
+            future.add_done_callback(finished.put)
+        for _ in submitted:
+            future = _next_finished(finished, client, address, patience)
             yield submitted[future], _attempt(future.result)
+        with contextlib.suppress(OSError):  # a worker that has gone took its processes along
+            client.run(_dismiss, run, on_error="ignore")
 
 
-def _alone(job: Callable[[], Result]) -> Result:
-    """One job at a time in a worker's process: its threads would share torch's and NumPy's random state."""
-    with _PROCESS_LOCK:
-        return job()
+def _worker_wait() -> float:
+    given: Any = os.environ.get("PLATOON_WORKER_WAIT", WORKER_WAIT)
+    with contextlib.suppress(ValueError):
+        given = float(given)
+    return checked_number("PLATOON_WORKER_WAIT", given, 0, 1e9)
+
+
+def _next_finished(finished: queue.SimpleQueue[Any], client: Any, address: str, patience: float) -> Any:
+    """Jobs are submitted before any worker is asked for, since a cluster may start its workers on demand."""
+    deserted = 0.0  # s
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return finished.get(timeout=_POLL)
+        deserted = 0.0 if client.nthreads() else deserted + _POLL
+        cause = f"the Dask scheduler at {address} has no workers"
+        if deserted > patience:
+            raise PlatoonError(f"{cause}; start one with `dask worker {address}`, or raise PLATOON_WORKER_WAIT")
+        if deserted == _POLL:
+            warnings.warn(f"{cause}; waiting up to {patience:g} s for one", stacklevel=1)
+
+
+def _apart(job: Callable[[], Result], run: str) -> Result:
+    """Run a job in a child of the Dask worker. Its threads would share a crash, and torch's random state."""
+    from loky import BrokenProcessPool
+
+    multiprocessing.current_process().daemon = False  # a daemon may have no children; ours follow their parent
+    with _cores:
+        with _idle_lock:
+            owner, worker = _idle.pop() if _idle else (run, _new_worker())
+        if owner != run:  # it may hold modules or weights that have changed since
+            worker.shutdown()
+            worker = _new_worker()
+        future: futures.Future[Result] = worker.submit(job)
+        if not isinstance(future.exception(), BrokenProcessPool):
+            with _idle_lock:
+                _idle.append((run, worker))
+        return future.result()
+
+
+def _dismiss(run: str) -> None:
+    with _idle_lock:
+        for entry in [entry for entry in _idle if entry[0] == run]:
+            _idle.remove(entry)
+            entry[1].shutdown(wait=False)

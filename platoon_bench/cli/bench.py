@@ -31,13 +31,16 @@ def bench(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Attack every defence as hard as we can, on road and lab, and rank them. A rerun resumes."""
+    """Attack every defence as hard as we can, on road and lab, and rank them. A rerun resumes.
+
+    With --overwrite, their stored cells move to earlier-N, and are computed anew.
+    """
     from platoon_bench.leaderboard import Plan, World, run_leaderboard
     from platoon_bench.leaderboard.plan import THREATS
 
     if jobs is not None and scheduler is not None:
         raise PlatoonError("give --jobs or --scheduler, not both")
-    check_empty(out, overwrite or (out / "cells").is_dir() or (out / "results.json").is_file())
+    check_empty(out, overwrite or any((out / name).exists() for name in ("cells", "results.json", ".bench.unfinished")))
     usual = Plan.quick() if quick else Plan()
     worlds = usual.worlds
     if world.flags():
@@ -52,7 +55,7 @@ def bench(
     plan = Plan(worlds, names, _chosen("threat", threats, THREATS), chosen, held_out, budget, seed)
 
     with progress_bar("cells") as advance:
-        results = run_leaderboard(plan, out, job_count(jobs), scheduler, advance)
+        results = run_leaderboard(plan, out, job_count(jobs), scheduler, advance, overwrite)
     if json:
         print_json(results)
     else:

@@ -8,13 +8,13 @@ from typer import Option
 from platoon_bench.cli.options import AttackOptions, Defense, Json, Out, Overwrite, OwnDefenses, WorldOptions
 from platoon_bench.comparison import score_detector
 from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
-from platoon_bench.outputs import check_empty, check_folder
+from platoon_bench.outputs import Unfinished, check_folder
 from platoon_bench.terminal import print_json, print_table, progress_bar, say
 from platoon_env.detection import FITTED_KINDS, NAME, check_defense
 from platoon_env.errors import check_keys
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import DEFENSES, RECONSTRUCTIONS, label_of
-from platoon_env.storage import is_finished
+from platoon_env.storage import claiming, is_finished
 
 _COLUMNS = {
     "f1": "F1",
@@ -78,12 +78,17 @@ def fit(
     check_folder(out)
     worlds = [world.make()] if world.flags() else None
     size = EPISODES if episodes is None else episodes, ROUNDS if rounds is None else rounds
-    finished = [kind for kind in kinds if is_finished(out / kind, NAME) and not overwrite]
     scores = {}
-    # With all finished, the first fit refuses to overwrite; with some, this is a run to resume.
-    for kind in [kind for kind in kinds if kind not in finished] or kinds:
-        with progress_bar(f"fitting {kind}") as advance:
-            scores[kind] = fit_detector(kind, out / kind, worlds, *size, seed, overwrite, advance)
+    with claiming(out):
+        unfinished = Unfinished(out, "fit", [[each.describe() for each in worlds or ()], size, seed])
+        renewed = unfinished.found() or {}  # by this very command, before it was interrupted
+        finished = [kind for kind in kinds if is_finished(out / kind, NAME) and (kind in renewed or not overwrite)]
+        # With all finished, the first fit refuses to overwrite; with some, this is a run to resume.
+        for kind in [kind for kind in kinds if kind not in finished] or kinds:
+            with progress_bar(f"fitting {kind}") as advance:
+                scores[kind] = fit_detector(kind, out / kind, worlds, *size, seed, overwrite, advance)
+            unfinished.note(renewed | scores)
+        unfinished.finish()
     if json:
         print_json({"test": scores, "out": str(out)})
     else:
@@ -105,10 +110,11 @@ def dataset(
     """Write labelled episodes, for training detectors elsewhere. The attack is `random` by default."""
     from platoon_bench.datasets import write_dataset
 
-    check_empty(out, overwrite)
     scenario, attack = world.make(), adversary.make(default="random")
     with progress_bar("simulating") as advance:
-        manifest = write_dataset(out, scenario, defense, attack, episodes, seed, file_format.lower(), advance)
+        manifest = write_dataset(
+            out, scenario, defense, attack, episodes, seed, file_format.lower(), advance, overwrite
+        )
     if json:
         print_json(manifest)
     else:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from platoon_bench.cli.options import Jobs, Json, Out, Overwrite, Quick, job_count
-from platoon_bench.outputs import check_empty
 from platoon_bench.terminal import number, print_json, print_table, progress_bar
 from platoon_env.registry import RECONSTRUCTIONS
 
@@ -19,10 +18,9 @@ def reproduce(
     from platoon_bench import reproduction
     from platoon_bench.reproduction.tables import grids, ours
 
-    check_empty(out, overwrite)
     processes = job_count(jobs)
     with progress_bar("experiments") as advance:
-        results = reproduction.reproduce(out, quick, processes, advance)
+        results = reproduction.reproduce(out, quick, processes, advance, overwrite)
     if json:
         print_json(results)
         return

@@ -11,7 +11,9 @@ from platoon_bench.leaderboard.portable import PortableDefense, versions
 from platoon_bench.leaderboard.report import REPORT_FILES, write_report
 from platoon_bench.leaderboard.runner import run_cells
 from platoon_bench.leaderboard.scoring import score
-from platoon_env.storage import write_json
+from platoon_bench.leaderboard.store import Store
+from platoon_bench.outputs import Unfinished
+from platoon_env.storage import claiming, read_json, write_json
 
 __all__ = ["Plan", "World", "run_leaderboard"]
 
@@ -24,29 +26,46 @@ def run_leaderboard(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Run what `out` does not hold yet, write the report, and return what `results.json` holds."""
-    sources = [PortableDefense(name).describe() for name in plan.defenses]
-    about = {"format": RESULTS_FORMAT, "versions": versions(), "settings": plan.describe() | {"defenses": sources}}
-    harvest = run_cells(plan, out, jobs, scheduler, progress)
-    results = about | {"reused_cells": harvest.reused} | score(plan, harvest)
-    _set_aside_another_report(out, about)
-    write_json(out / "results.json", results)
-    write_report(out, plan, results)
+    """Run what `out` does not hold yet, write the report, and return what `results.json` holds.
+
+    With `overwrite`, the cells of the plan's defences are set aside first, unless that very run is being resumed.
+    """
+    with claiming(out):
+        sources = [PortableDefense(name).describe() for name in plan.defenses]
+        about = {"format": RESULTS_FORMAT, "versions": versions(), "settings": plan.describe() | {"defenses": sources}}
+        store, unfinished = Store(out), Unfinished(out, "bench", about)
+        store.remove_debris()
+        if overwrite and unfinished.found() is None:
+            _set_aside(out, [*store.files_of(plan.defenses), *_report_files(out)])
+            unfinished.note()
+        harvest = run_cells(plan, out, jobs, scheduler, progress)
+        results = about | {"reused_cells": harvest.reused} | score(plan, harvest)
+        if _holds_another_report(out, results):
+            _set_aside(out, _report_files(out))
+        write_json(out / "results.json", results)
+        write_report(out, plan, results)
+        unfinished.finish()
     return results
 
 
-def _set_aside_another_report(out: Path, about: dict[str, Any]) -> None:
-    """A report made with other settings moves to `earlier-N`, so that a rerun loses nothing."""
+def _holds_another_report(out: Path, results: dict[str, Any]) -> bool:
     try:
-        earlier = json.loads((out / "results.json").read_bytes())
-        if all(earlier[key] == value for key, value in json.loads(json.dumps(about)).items()):
-            return
-    except FileNotFoundError:
-        return
-    except (ValueError, KeyError, TypeError):
-        pass  # damaged: keep it all the same
+        earlier = read_json(out / "results.json")
+    except (OSError, ValueError):
+        return True  # absent or damaged: keep whatever there is of it
+    return bool(earlier | {"reused_cells": results["reused_cells"]} != json.loads(json.dumps(results)))
+
+
+def _report_files(out: Path) -> list[Path]:
+    return [path for pattern in REPORT_FILES for path in out.glob(pattern)]
+
+
+def _set_aside(out: Path, paths: list[Path]) -> None:
+    """Move them to a new `earlier-N`, so that a rerun loses nothing."""
     folder = next(path for number in itertools.count(1) if not (path := out / f"earlier-{number}").exists())
-    folder.mkdir()
-    for path in [path for pattern in REPORT_FILES for path in out.glob(pattern)]:
-        path.rename(folder / path.name)
+    for path in paths:
+        target = folder / path.relative_to(out)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        path.rename(target)

@@ -1,7 +1,7 @@
 """The leaderboard's units of work. A cell needs nothing but its own fields, so that it can run on any machine."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,7 @@ class _Arena:
     scenario: Scenario
     defense: PortableDefense
     episodes: int
+    behaviour: dict[str, str | None] = field(kw_only=True)  # the fingerprints of its defence and its attacker
 
     def settings(self) -> dict[str, Any]:
         """All that the result depends on."""

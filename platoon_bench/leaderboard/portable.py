@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
-import inspect
 import pickle
 import sys
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from platoon_bench.leaderboard.own_code import find_afresh
 from platoon_env.protocols import DefenseFactory
 from platoon_env.registry import DEFENSES
 
@@ -22,18 +23,21 @@ def versions() -> dict[str, str]:
 
 
 class PortableDefense:
-    """A defence by name. With `by_value`, a user's module or saved detector travels along, for workers that lack it."""
+    """A defence by name. With `by_value`, a user's modules or saved detector travel along, for workers that lack it."""
 
     def __init__(self, name: str, by_value: bool = False) -> None:
         self.name, self._digest, self._pickled = name, None, None
-        factory = DEFENSES.find(name)
         if name in DEFENSES.built_in:
             return
-        module = None if Path(name).is_dir() else sys.modules[DEFENSES.names().get(name, name).partition(":")[0]]
-        sources = sorted(Path(name).glob("*.json")) if module is None else _source_files(module, factory)
-        self._digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+        modules: dict[str, Path] = {}
+        if Path(name).is_dir():
+            factory, sources = DEFENSES.find(name), sorted(Path(name).glob("detector.json"))
+        else:
+            factory, modules = find_afresh(name)
+            sources = list(set(modules.values()))
+        self._digest = hashlib.sha256(b"".join(sorted(path.read_bytes() for path in sources))).hexdigest()
         if by_value:
-            self._pickled = _pickled_with(factory, module)
+            self._pickled = _pickled_with(factory, modules)
 
     def factory(self) -> DefenseFactory:
         """The factory itself."""
@@ -41,23 +45,18 @@ class PortableDefense:
         return factory
 
     def describe(self) -> dict[str, Any]:
-        """Its name and, for a user's, a hash of its file: an edited defence is another defence."""
+        """Its name and, for a user's, a hash of its files: an edited defence is another defence."""
         return {"name": self.name, "sha256": self._digest}
 
 
-def _source_files(module: Any, factory: DefenseFactory) -> list[Path]:
-    """The file that names the factory, and the one that defines it."""
-    files = {getattr(each, "__file__", None) for each in (module, inspect.getmodule(factory))}
-    return sorted(Path(file) for file in files if file)
-
-
-def _pickled_with(factory: DefenseFactory, module: Any) -> bytes:
+def _pickled_with(factory: DefenseFactory, modules: Iterable[str]) -> bytes:
     import cloudpickle
 
-    if module is None:
-        return bytes(cloudpickle.dumps(factory))
-    cloudpickle.register_pickle_by_value(module)
+    loaded = [sys.modules[name] for name in modules if name in sys.modules]
+    for module in loaded:
+        cloudpickle.register_pickle_by_value(module)
     try:
         return bytes(cloudpickle.dumps(factory))
     finally:
-        cloudpickle.unregister_pickle_by_value(module)
+        for module in loaded:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from platoon_bench.leaderboard.behaviour import fingerprints, run_unchanged
 from platoon_bench.leaderboard.cells import AttackCell, Cell, CleanCell
 from platoon_bench.leaderboard.plan import Plan
 from platoon_bench.leaderboard.portable import PortableDefense
@@ -37,6 +39,7 @@ def run_cells(plan: Plan, out: Path, jobs: int, scheduler: str | None, progress:
     """First the clean cells, since the others score detection at the thresholds that these find."""
     store, harvest = Store(out), Harvest()
     defenses = {name: PortableDefense(name, by_value=scheduler is not None) for name in plan.defenses}
+    prints = fingerprints(plan, defenses, jobs, scheduler)
     pairs = list(product(plan.worlds, plan.defenses))
     total = len(pairs) * (1 + len(plan.threats) * len(plan.attackers))
 
@@ -45,7 +48,7 @@ def run_cells(plan: Plan, out: Path, jobs: int, scheduler: str | None, progress:
             harvest.attackers[place] = store.attacker_folder(cell)
             if (stored := store.load(cell)) is not None:
                 harvest.results[place], harvest.reused = stored, harvest.reused + 1
-        missing = {place: cell for place, cell in cells.items() if place not in harvest.results}
+        missing = {place: partial(run_unchanged, cell) for place, cell in cells.items() if place not in harvest.results}
         for place, finished in run_jobs(missing, jobs, scheduler) if missing else ():
             if isinstance(finished, Exception):
                 harvest.failures[place] = " ".join(f"{type(finished).__name__}: {finished}".split())
@@ -55,12 +58,21 @@ def run_cells(plan: Plan, out: Path, jobs: int, scheduler: str | None, progress:
                 harvest.results[place] = finished.result
             progress(len(harvest.results) + len(harvest.failures), total)
 
-    run({Place(w, d): CleanCell(plan.worlds[w].scenario, defenses[d], plan.episodes) for w, d in pairs})
+    own = {(w, d): {"defense": prints[w, "defense", d]} for w, d in pairs}
+    run(
+        {
+            Place(w, d): CleanCell(plan.worlds[w].scenario, defenses[d], plan.episodes, behaviour=own[w, d])
+            for w, d in pairs
+        }
+    )
     attacks: dict[Place, Cell] = {}
     for (world, name), threat, (attacker, effort) in product(pairs, plan.threats, plan.attackers.items()):
         if clean := harvest.results.get(Place(world, name)):
             arena = plan.worlds[world].scenario, defenses[name], plan.episodes
-            cell = AttackCell(*arena, threat, plan.budget, attacker, effort, plan.seed, clean["threshold"])
+            both = own[world, name] | {"attacker": prints[world, "attacker", attacker]}
+            cell = AttackCell(
+                *arena, threat, plan.budget, attacker, effort, plan.seed, clean["threshold"], behaviour=both
+            )
             attacks[Place(world, name, threat, attacker)] = cell
     run(attacks)
     progress(total, total)

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from platoon_bench.outputs import producing
 from platoon_bench.pages import write_csv, write_page
 from platoon_bench.plots import as_bytes
 from platoon_bench.reproduction.experiments import run_experiments
@@ -17,21 +18,30 @@ RESULTS_FORMAT = 1
 
 
 def reproduce(
-    out: Path, quick: bool = False, jobs: int = 1, progress: Callable[[int, int], None] = lambda done, total: None
+    out: Path,
+    quick: bool = False,
+    jobs: int = 1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    overwrite: bool = True,
 ) -> dict[str, Any]:
-    """Write figures, tables and `index.html` to `out`, and return what `results.json` holds."""
+    """Write figures, tables and `index.html` to `out`, and return what `results.json` holds.
+
+    Without `overwrite`, the folder must be empty.
+    """
     seeds, runs = (4, 4) if quick else (40, 100)
-    results = run_experiments(seeds, runs, jobs, progress)
-    tables = make_tables(results)
-    about = {"format": RESULTS_FORMAT, "version": version("platoon-env"), "seeds": seeds, "runs": runs}
-    about |= {"source": PAPER["source"], "reconstructions": RECONSTRUCTIONS}
-    write_json(out / "results.json", about | {"tables": tables})
-    for name, cells in tables.items():
-        write_csv(out / f"{name}.csv", cells)
-    images = {name: as_bytes(figure) for name, figure in make_figures(results, tables).items()}
-    for name, image in images.items():
-        write_whole(out / f"{name}.png", image)
-    write_page(
-        out / "index.html", "reproduction.html", about | {"tables": grids(tables), "figures": images, "ours": ours}
-    )
+    with producing(out, "reproduce", overwrite) as unfinished:
+        results = run_experiments(seeds, runs, jobs, progress)
+        tables = make_tables(results)
+        about = {"format": RESULTS_FORMAT, "version": version("platoon-env"), "seeds": seeds, "runs": runs}
+        about |= {"source": PAPER["source"], "reconstructions": RECONSTRUCTIONS}
+        unfinished.note()
+        write_json(out / "results.json", about | {"tables": tables})
+        for name, cells in tables.items():
+            write_csv(out / f"{name}.csv", cells)
+        images = {name: as_bytes(figure) for name, figure in make_figures(results, tables).items()}
+        for name, image in images.items():
+            write_whole(out / f"{name}.png", image)
+        write_page(
+            out / "index.html", "reproduction.html", about | {"tables": grids(tables), "figures": images, "ours": ours}
+        )
     return about | {"tables": tables}

@@ -1,7 +1,9 @@
 """Files that survive a kill, and models that run no code when they are loaded."""
 
+from platoon_env.storage.bounded import read_json
 from platoon_env.storage.checkpoints import Checkpoint, Part, as_numpy, as_torch, one_thread
-from platoon_env.storage.files import check_format, reading, replacing, write_json, write_whole
+from platoon_env.storage.files import check_format, claiming, reading, remove_debris, replacing, write_json, write_whole
+from platoon_env.storage.folders import as_folder
 from platoon_env.storage.models import (
     MODEL_FORMAT,
     Tensors,
@@ -11,25 +13,35 @@ from platoon_env.storage.models import (
     remove_model,
     save_model,
 )
-from platoon_env.storage.policy import Policy
+from platoon_env.storage.policy import POLICY_FORMAT, Policy
+from platoon_env.storage.provenance import Task, is_sb3
+from platoon_env.storage.wrappers import training_env
 
 __all__ = [
     "MODEL_FORMAT",
+    "POLICY_FORMAT",
     "Checkpoint",
     "Part",
     "Policy",
+    "Task",
     "Tensors",
+    "as_folder",
     "as_numpy",
     "as_torch",
     "check_format",
     "checkpoint_name",
+    "claiming",
     "is_finished",
+    "is_sb3",
     "load_model",
     "one_thread",
+    "read_json",
     "reading",
+    "remove_debris",
     "remove_model",
     "replacing",
     "save_model",
+    "training_env",
     "write_json",
     "write_whole",
 ]

@@ -1,18 +1,21 @@
 """Checkpoints of a training run, as tensors and JSON, and what training with torch needs around them."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from platoon_env.errors import PlatoonError
+from platoon_env.limits import checked_count, checked_number
 from platoon_env.storage.files import reading
 from platoon_env.storage.models import Tensors, checkpoint_name, is_finished, load_model, remove_model, save_model
 
 if TYPE_CHECKING:  # torch takes seconds to load, so the functions that need it load it
     import torch
 
+CHECKPOINT_FORMAT = 2  # format 1 has no fingerprints
 Part: TypeAlias = "torch.nn.Module | torch.optim.Optimizer"
 
 
@@ -21,30 +24,44 @@ class Checkpoint:
 
     It is there from the start of a run until its end, so a model without one is finished, and is not overwritten.
     An unfinished run with the same settings resumes even with `overwrite`, so that repeating a command loses nothing.
+
+    `start` is the progress of a new run, which shows what stored progress must look like. `behaviour` holds a
+    fingerprint of each thing that may change under the same name; one that was not stored is not compared.
     """
 
-    def __init__(self, folder: Path | None, name: str, settings: Mapping[str, Any], overwrite: bool) -> None:
+    def __init__(
+        self,
+        folder: Path | None,
+        name: str,
+        settings: Mapping[str, Any],
+        overwrite: bool,
+        start: Mapping[str, Any] | None = None,
+        behaviour: Mapping[str, str | None] | None = None,
+    ) -> None:
         self._folder, self._name = folder, checkpoint_name(name)
         self._settings = json.loads(json.dumps(settings))
+        self._start, self._behaviour = dict(start or {}), dict(behaviour or {})
         self._stored: tuple[dict[str, Any], Tensors] | None = None
         if folder is None:
             return
         self._path = folder / f"{self._name}.json"
         try:
             if self._path.exists():
-                stored = load_model(folder, self._name)
-                self._check_settings(stored[0].get("settings", {}))
+                stored = load_model(folder, self._name, CHECKPOINT_FORMAT)
+                self._check(stored[0])
                 self._stored = stored
-            elif is_finished(folder, name):
+                return
+            remove_model(folder, self._name)  # a kill may have left its tensors
+            if is_finished(folder, name):
                 raise PlatoonError(f"{folder} holds a finished {name}; pass --overwrite, or choose another --out")
         except PlatoonError:
             if not overwrite:
                 raise
 
     def restore(self, parts: Mapping[str, Part]) -> dict[str, Any]:
-        """Load the stored state into `parts`, and return the progress saved with it; empty for a new run."""
+        """Load the stored state into `parts`, and return the progress saved with it, or else `start`."""
         if self._stored is None:
-            return {}
+            return dict(self._start)
         manifest, tensors = self._stored
         with reading(self._path):
             for name, part in parts.items():
@@ -55,15 +72,31 @@ class Checkpoint:
         """Replace the checkpoint, whole."""
         if self._folder is not None:
             tensors = {f"{name}/{key}": value for name, part in parts.items() for key, value in as_numpy(part).items()}
-            save_model(self._folder, self._name, {"settings": self._settings, "progress": progress}, tensors)
+            manifest = {"settings": self._settings, "behaviour": self._behaviour, "progress": progress}
+            save_model(self._folder, self._name, {"format": CHECKPOINT_FORMAT} | manifest, tensors)
 
     def finish(self) -> None:
         """Mark the run as finished."""
         if self._folder is not None:
             remove_model(self._folder, self._name)
 
-    def _check_settings(self, stored: Mapping[str, Any]) -> None:
-        if changed := [key for key, value in self._settings.items() if stored.get(key) != value]:
+    def _check(self, manifest: Mapping[str, Any]) -> None:
+        with reading(self._path):
+            changed = [key for key, value in self._settings.items() if manifest["settings"].get(key) != value]
+            earlier = manifest.get("behaviour", {})
+            altered = [key for key, value in self._behaviour.items() if earlier.get(key) not in (None, value)]
+            for key, first in self._start.items():
+                value = manifest["progress"][key]
+                if isinstance(first, int):
+                    checked_count(key, value, 0, 2**53)
+                elif value != first:
+                    checked_number(key, value, -math.inf, math.inf)
+        if altered and not changed:
+            raise PlatoonError(
+                f"{self._folder} holds an unfinished run whose {' and '.join(altered)} has changed since; "
+                "restore it to resume the run, or pass --overwrite"
+            )
+        if changed:
             raise PlatoonError(
                 f"{self._folder} holds an unfinished run that differs in {', '.join(changed)}; "
                 "repeat its settings to resume it, or pass --overwrite"
@@ -94,8 +127,11 @@ def _load(part: Part, tensors: dict[str, "torch.Tensor"]) -> None:
         part.load_state_dict(tensors)
         return
     state: dict[int, dict[str, torch.Tensor]] = {}
+    weights = [weight for group in part.param_groups for weight in group["params"]]
     for name, value in tensors.items():
         index, key = name.split(".")
+        if value.shape != (() if key == "step" else weights[int(index)].shape):
+            raise PlatoonError(f"the optimiser's {name} does not fit the network")
         state.setdefault(int(index), {})[key] = value
     part.load_state_dict(part.state_dict() | {"state": state})
 

@@ -1,28 +1,97 @@
 """Files that are replaced whole, and faults in reading one that name it."""
 
+import errno
 import json
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from platoon_env.errors import PlatoonError
+from platoon_env.storage.locks import holding
+
+_SCRATCH_NAMES = f".*.{'[0-9a-f]' * 32}.partial"
+_LONGEST_CAUSE = 400  # characters; a cause may quote the damaged file
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def claiming(folder: Path | None) -> Iterator[None]:
+    """Have `folder` to oneself, or be refused. It is made if need be, and unmade if it stays empty."""
+    if folder is None:
+        yield
+        return
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with holding(folder) as held:
+        if not held:
+            raise PlatoonError(f"{folder} is in use by another run; wait for it to end, or choose another --out")
+        try:
+            remove_debris(folder)
+            yield
+        finally:
+            with suppress(OSError):  # it is not empty
+                for path in made:
+                    with holding(path) as free:  # a parent may have become another run's folder
+                        if free or path == folder:
+                            path.rmdir()
+
+
+@contextmanager
+def replacing(path: Path, before_swap: Callable[[], None] = lambda: None) -> Iterator[Path]:
     """A scratch path that takes the place of `path`, whole, if the block ends without an error."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    with _writing(path):
+        if path.is_dir():
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        remove_debris(path.parent)
+        with _scratch_beside(path) as scratch:
+            yield scratch
+            with scratch.open("r+b") as file:
+                os.fsync(file.fileno())
+            before_swap()
+            scratch.replace(path)
+
+
+def remove_debris(folder: Path) -> None:
+    """Delete the scratch files of writers that were killed. A living writer holds a lock on its own."""
+    for path in folder.glob(_SCRATCH_NAMES):
+        with suppress(OSError), holding(path) as abandoned:
+            if abandoned:
+                (shutil.rmtree if path.is_dir() else os.unlink)(path)
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    """It lies in a locked folder of its own: on some network disks, a lock on the file would bar writing to it."""
+    while True:
+        folder = path.with_name(f".{path.name[:50]}.{uuid.uuid4().hex}.partial")
+        folder.mkdir()
+        with holding(folder) as held:
+            if held:  # or else another writer took it for debris, before it was locked
+                try:
+                    yield folder / "content.partial"
+                finally:
+                    shutil.rmtree(folder, ignore_errors=True)
+                return
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Name `path` in a failed write, where the system names a scratch file, a parent or nothing."""
     try:
-        yield scratch
-        with scratch.open("r+b") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        named = Path(str(error.filename or path))
+        if named != path and named not in path.parents and named.suffix != ".partial":
+            raise  # about another file, such as one that a user's defence reads
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        if isinstance(error, FileExistsError | NotADirectoryError):
+            cause = "a file stands where a folder is needed"
+        raise OSError(error.errno, f"cannot be written: {cause}", str(path)) from None
 
 
 def write_whole(path: Path, content: bytes | str) -> None:
@@ -52,7 +121,11 @@ def reading(path: Path) -> Iterator[None]:
     except OSError as error:
         raise PlatoonError(f"{path}: cannot be read: {error.strerror}") from None
     except PlatoonError as error:
-        raise PlatoonError(f"{path}: {error}") from None
-    except (ValueError, TypeError, LookupError, AttributeError, RuntimeError) as error:
-        cause = " ".join(str(error).split())
-        raise PlatoonError(f"{path}: the file is damaged ({type(error).__name__}: {cause})") from None
+        raise PlatoonError(f"{path}: {_brief(error)}") from None
+    except (ValueError, TypeError, LookupError, AttributeError, RuntimeError, ArithmeticError) as error:
+        raise PlatoonError(f"{path}: the file is damaged ({type(error).__name__}: {_brief(error)})") from None
+
+
+def _brief(error: Exception) -> str:
+    cause = str(error)
+    return " ".join(cause[:_LONGEST_CAUSE].split()) + "…" * (len(cause) > _LONGEST_CAUSE)
