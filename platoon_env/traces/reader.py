@@ -90,7 +90,7 @@ def read_trace(
         is_counter = bool(table.header) and (names_counter(table.labels[time]) or not table.labels[time])
         hints = TimeHints(time_unit, frame_rate, is_counter, recorded, decimal_mark(speeds.cells))
         samples = Samples(elapsed_seconds(times, hints, notes), recorded, times.lines)
-        samples = repaired(samples, speeds, max_hole, selection.run_filter, notes)
+        samples = repaired(samples, max_hole, selection.run_filter, notes, speeds)
         selection.check_one_vehicle()
         return Trace(samples.time, samples.speed, unit, str(path), tuple(notes))
 

@@ -45,12 +45,12 @@ def road_speeds(column: Column, unit: str) -> Floats:
 
 
 def repaired(
-    samples: Samples, speeds: Column, max_hole: float | None, run_filter: RunFilter, notes: list[str]
+    samples: Samples, max_hole: float | None, run_filter: RunFilter, notes: list[str], speeds: Column | None = None
 ) -> Samples:
-    """One run, with one speed for each time, in order and without long holes."""
+    """One run, with one speed for each time, in order and without long holes. With the `speeds`' cells, also jitter."""
     samples = _in_order(samples, run_filter, notes)
     _check_duration(samples.time)
-    samples = _merge_repeats(_without_jitter(samples, speeds, notes), run_filter, notes)
+    samples = _merge_repeats(samples if speeds is None else _without_jitter(samples, speeds, notes), run_filter, notes)
     _check_holes(samples, max_hole, notes)
     steepest = np.abs(np.diff(samples.speed) / np.diff(samples.time)).max()
     if steepest > MAX_ACCELERATION:
