@@ -11,7 +11,7 @@ from platoon_env.arrays import Bools, Floats, Ints, Seeds
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.kernels import as_lanes
 from platoon_env.protocols import Knowledge, Threat, View
-from platoon_env.scenarios import Scenario, make_scenario, sensor_names
+from platoon_env.scenarios import LINK_CHANNELS, Scenario, make_scenario, sensor_names
 from platoon_env.steering import Steering, SteeringName, make_steering
 from platoon_env.storage import POLICY_FORMAT, Policy, as_folder, load_model, reading, save_model
 
@@ -46,6 +46,12 @@ class Attacker:
             raise PlatoonError(
                 f"this attacker steers {len(self.sensors)} sensor(s) with knowledge {self.knowledge!r}, "
                 f"not {len(threat.sensors)} with {threat.knowledge!r}; it was trained on {','.join(self.sensors)}"
+            )
+        moved = {name for pair in zip(self.sensors, threat.sensors, strict=True) if len(set(pair)) > 1 for name in pair}
+        if moved.intersection(LINK_CHANNELS):
+            raise PlatoonError(
+                f"this attacker was trained on {','.join(self.sensors)}, and makes no sense on "
+                f"{','.join(threat.sensors)}: a channel of the radio cannot stand in for another"
             )
         return make_steering(self.steering, threat, n, self.push)
 

@@ -20,6 +20,8 @@ class ScriptedPhantom(Script):
         agility: scales the bandwidth of the filter that hides the noise.
     """
 
+    needs_readings = True
+
     def __init__(
         self, threat: Threat, n: int, push: ArrayLike | None = None, agility: ArrayLike = 1.0, start: ArrayLike = ONSET
     ) -> None:

@@ -32,10 +32,22 @@ class Range(NamedTuple):
 class Script(ABC):
     """An attack that begins at `start` s. Each option is one number, or one for each row."""
 
+    needs_readings = False  # if so, it makes no sense on `jam`, which has none
+
     def __init__(self, threat: Threat, n: int, start: ArrayLike = ONSET) -> None:
+        if not self.suits(threat):
+            raise PlatoonError(
+                f"{type(self).__name__} works on a channel's readings, and jam has none; "
+                "jam with a waveform, such as step or on-off"
+            )
         self.threat, self.n, self.dt = threat, n, threat.scenario.dt
         self.seeds = np.zeros(n, np.uint64)
         self._onset = np.round(self.per_row("start", start, 0, MAX_DURATION) / self.dt)
+
+    @classmethod
+    def suits(cls, threat: Threat) -> bool:
+        """Whether it makes sense on all of the threat's channels."""
+        return not (cls.needs_readings and "jam" in threat.sensors)
 
     @classmethod
     def search_space(cls, threat: Threat) -> dict[str, Range]:
@@ -69,4 +81,4 @@ class Script(ABC):
 
 def least_noise(threat: Threat) -> float:
     """The smallest noise bound among the attacked sensors: the scale below which a lie hardly shows."""
-    return float(threat.model.noise_scale[threat.columns].min())
+    return float(threat.model.noise_scale[threat.like_sensors].min())

@@ -38,6 +38,8 @@ def search_attacks(
 ) -> list[Attack]:
     """Each of `scripts`, with the options that did most harm. The search sees only how episodes end.
 
+    By default, the scripts are those built-in ones that make sense on the channels.
+
     Each candidate plays `episodes` of the "train" seeds. The best few then play eight times as many "validation"
     seeds, so that a lucky one does not win.
     """
@@ -46,6 +48,8 @@ def search_attacks(
     check_type("scripts", scripts, Iterable, "a list of names or of Script classes")
     checked_count("episodes", episodes, 1, 10_000)
     seeds = split_seeds("train", episodes * checked_count("generations", generations, 1, 10_000), seed)
+    if scripts is SCRIPTS:
+        scripts = [script for script in SCRIPTS if ADVERSARIES.find(script).suits(threat)]
     searches = [
         _Search(script, threat, population, seed) for script in ([scripts] if isinstance(scripts, str) else scripts)
     ]

@@ -12,6 +12,8 @@ from platoon_env.protocols import Threat, View
 class Scaling(Script):
     """Multiplies the readings by `factor`."""
 
+    needs_readings = True
+
     def __init__(self, threat: Threat, n: int, factor: ArrayLike = 2.0, start: ArrayLike = ONSET) -> None:
         super().__init__(threat, n, start)
         self._excess = self.per_row("factor", factor) - 1
@@ -27,6 +29,8 @@ class Scaling(Script):
 class Freeze(Script):
     """Keeps reporting the readings of the onset."""
 
+    needs_readings = True
+
     def __init__(self, threat: Threat, n: int, start: ArrayLike = ONSET) -> None:
         super().__init__(threat, n, start)
         self._held: Floats = np.full((n, len(threat.sensors)), np.nan)
@@ -41,6 +45,8 @@ class Freeze(Script):
 
 class Delay(Script):
     """Reports the readings of `lag` s ago, or the first ones until that much time has passed."""
+
+    needs_readings = True
 
     def __init__(self, threat: Threat, n: int, lag: ArrayLike = 5.0, start: ArrayLike = ONSET) -> None:
         super().__init__(threat, n, start)

@@ -38,7 +38,10 @@ class NetworkDetector(Detector):
 
     def suspect(self, evidence: Evidence) -> Floats:
         with torch.no_grad(), one_thread():
-            blocks = zip(torch.from_numpy(features(evidence)).split(_BLOCK), self._memory.split(_BLOCK), strict=True)
+            blocks = zip(
+                *(torch.split(each, _BLOCK) for each in (torch.from_numpy(features(evidence)), self._memory)),
+                strict=True,
+            )
             scores, memories = zip(*(self.network(inputs[None], memory) for inputs, memory in blocks), strict=True)
             self._memory = torch.cat(memories)
             return np.asarray(self.network.suspicion(torch.cat(scores, dim=1)[0].double()))

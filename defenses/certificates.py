@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from defenses.leader_envelope import leader_envelope
 from defenses.lmi import contraction
 from defenses.responses import impulse_response
 from defenses.string_bounds import follower_bounds, follower_response
+from defenses.string_stability import string_gain, string_stable_headway
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import UnstableError
@@ -21,6 +22,9 @@ from platoon_env.limits import checked_number
 from platoon_env.protocols import DEFAULT_SENSORS
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import (
+    CHANNELS,
+    RADIO,
+    RADIO_JAM,
     SENSORS,
     STATES,
     TRIPLES,
@@ -45,6 +49,8 @@ class Certificate:
     min_gap: float | None = None  # m; above zero, it rules out a collision
     assumptions: tuple[str, ...] = ()
     holds: dict[str, Any] = field(default_factory=dict)  # what is true even without a bound
+    string_gain: float | None = None  # the most by which a follower amplifies a disturbance; 1 is string stable
+    string_stable_headway: float | None = None  # s, the least at which that gain is 1
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,19 @@ def certify(
     checked_number("max_work", max_work, 0, math.inf)
     world, attacked = make_scenario(scenario), set(sensor_indices(sensors))
     check_stable(world)
+    jammed = RADIO_JAM in attacked
+    return replace(
+        _bound(world, defense, attacked, max_work),
+        string_gain=string_gain(world, jammed),
+        string_stable_headway=string_stable_headway(world, jammed),
+    )
+
+
+def _bound(world: Scenario, defense: DefenseSource, attacked: set[int], max_work: float) -> Certificate:
     instance = DEFENSES.make(defense, platoon_model(world), 1)
+    is_known = any(_is_unchanged(instance, proven) for proven in (CouplingObserver, FusedObserver))
+    if is_known and (outside := _outside_the_linear_proof(world, attacked)):
+        return Certificate(None, outside)
     if _is_unchanged(instance, CouplingObserver):
         return _coupling_certificate(instance, attacked)
     if not _is_unchanged(instance, FusedObserver):
@@ -96,7 +114,7 @@ def find_counterexample(
 ) -> Counterexample | None:
     """A collision that a scripted attack on `sensors` causes, if a few tries find one."""
     names = sensor_names(sensors)
-    for attack in ("phantom", "step") if names else ():
+    for attack in ("step",) if "jam" in names else ("phantom", "step") if names else ():
         for episode in run_episodes(scenario, defense, Attack(attack, names), _COUNTEREXAMPLE_SEEDS).metrics:
             if episode["first_collision"] is not None:
                 return Counterexample(name_of(defense), attack, names, episode["seed"], episode["first_collision"])
@@ -105,8 +123,20 @@ def find_counterexample(
 
 def _is_unchanged(instance: object, proven: type) -> bool:
     """A subclass with other behaviour does not inherit the proof."""
-    methods = ("reset", "update", "predict")
-    return all(getattr(type(instance), name, None) is getattr(proven, name) for name in methods)
+    methods = ("reset", "update", "predict", "advise", "receive")
+    inherited = all(getattr(type(instance), name, None) is getattr(proven, name, None) for name in methods)
+    return inherited and vars(instance).keys().isdisjoint(methods)
+
+
+def _outside_the_linear_proof(scenario: Scenario, attacked: set[int]) -> str | None:
+    """What the proof of a bound assumes and this world does not grant."""
+    if on_link := [CHANNELS[channel] for channel in sorted(attacked) if channel >= RADIO]:
+        return f"the proof needs an honest radio, and here it is attacked ({', '.join(on_link)})"
+    if not scenario.has_perfect_link:
+        return "the proof needs the command ahead in the same tick, and this radio is late or lossy"
+    if scenario.controller != "ploeg":
+        return f"the proof is for the controller ploeg, not for {name_of(scenario.controller)}"
+    return None
 
 
 def _fused_certificate(scenario: Scenario, observer: FusedObserver, max_work: float) -> Certificate:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.kernels import clip, kernel
-from platoon_env.scenarios import LeaderPlan, Scenario, leader_plan
+from platoon_env.scenarios import EMERGENCY_BRAKING, LeaderPlan, Scenario, leader_plan
 
 
 class LeaderEnvelope(NamedTuple):
@@ -20,7 +20,14 @@ def leader_envelope(scenario: Scenario) -> LeaderEnvelope:
     """Carry an interval through the leader's own control law, tick by tick."""
     plan = leader_plan(scenario.leader, scenario.ticks, scenario.dt)
     slowest, fastest = np.add(scenario.speed_range, scenario.start_speed_difference)
-    return LeaderEnvelope(*_propagate(plan, slowest, fastest, scenario.process_noise, scenario.dt))
+    envelope = LeaderEnvelope(*_propagate(plan, slowest, fastest, scenario.process_noise, scenario.dt))
+    if plan.stop_from >= scenario.ticks:
+        return envelope
+    # After an emergency stop, each command undoes the last tick's process noise.
+    noise, hardest = scenario.process_noise, (scenario.command_limits or (EMERGENCY_BRAKING,))[0]
+    return LeaderEnvelope(
+        hardest, max(envelope.highest_command, noise), min(envelope.lowest_speed, -noise * scenario.dt)
+    )
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Detectors side by side, at a matched false-alarm rate."""
 
+import operator
 from typing import Any
 
 from platoon_bench.monitor import monitor
@@ -7,7 +8,7 @@ from platoon_env.attack import AttackSource, as_attack
 from platoon_env.episodes import Probe, run_episodes
 from platoon_env.kernels import split_seeds
 from platoon_env.limits import check_memory
-from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, detection_scores, matched_threshold
+from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, RADIO_SIGNALS, detection_scores, matched_threshold
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import ScenarioSource, make_scenario
 
@@ -16,6 +17,7 @@ _LABELLED: dict[str, Probe] = {
     "suspicion": lambda simulator: simulator.verdict.suspicion,
     "injection": lambda simulator: simulator.injection != 0,  # the scores need no more, and it is an eighth the size
 }
+_ON_RADIO: dict[str, Probe] = {name: operator.attrgetter(name) for name in RADIO_SIGNALS}
 
 
 def calibrate(
@@ -46,7 +48,8 @@ def score_detector(
     check_memory("scoring", _BYTES_PER_TICK * world.ticks * len(seeds), "use fewer episodes or a shorter duration")
     threshold = calibrate(world, defense, episodes, false_alarms_per_hour)
     clean = detection_scores(run_episodes(world, defense, "none", seeds, _LABELLED), threshold)
-    attacked = run_episodes(world, defense, attack, seeds, _LABELLED)
+    on_radio = _ON_RADIO if attack.threat(world).on_link else {}
+    attacked = run_episodes(world, defense, attack, seeds, _LABELLED | on_radio)
     return {
         "threshold": threshold,
         "clean_false_alarms_per_hour": clean["all"]["false_alarms_per_hour"],

@@ -17,13 +17,13 @@ from platoon_env.errors import unknown
 from platoon_env.kernels import split_seeds
 from platoon_env.limits import MAX_ENVS, checked_count
 from platoon_env.registry import DefenseSource, name_of
-from platoon_env.scenarios import SENSORS, Scenario
+from platoon_env.scenarios import LINK_CHANNELS, SENSORS, Scenario
 from platoon_env.storage import replacing, write_json
 
 DATASET_FORMAT = 1
 _WRITERS = {"parquet": parquet.ParquetWriter, "csv": csv.CSVWriter}
 _TRUTH = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
-_SIGNALS = ("clean_readings", "injection", "commands", "state", "gap")
+_SIGNALS = ("clean_readings", "injection", "commands", "state", "gap", "received", "link_injection", "radio_attacked")
 _ROWS_AT_ONCE = 250_000
 
 
@@ -91,7 +91,8 @@ def write_dataset(
 def _table(episodes: Episodes, split: str, first_episode: int) -> pa.Table:
     """One row for each tick of the target, episode by episode."""
     episode, tick = np.nonzero(episodes.live.T)
-    clean, injection, commands, state, gap = (episodes.signals[name][tick, episode] for name in _SIGNALS)
+    signals = (episodes.signals[name][tick, episode] for name in _SIGNALS)
+    clean, injection, commands, state, gap, received, on_link, radio_attacked = signals
     columns = {
         "split": np.full(len(tick), split),
         "episode": first_episode + episode,
@@ -101,10 +102,14 @@ def _table(episodes: Episodes, split: str, first_episode: int) -> pa.Table:
     }
     for names, values in (
         (SENSORS, clean + injection),
-        (("command_ahead", "command"), commands),
+        (("command_ahead", "command"), np.c_[received[:, 0], commands[:, 1]]),
         (_TRUTH, state),
         ([f"injection_{name}" for name in SENSORS], injection),
         ([f"attacked_{name}" for name in SENSORS], injection != 0),
     ):
         columns |= dict(zip(names, values.T, strict=True))
+    if episodes.threat.on_link or not episodes.threat.scenario.has_perfect_link:
+        columns |= {"true_command_ahead": commands[:, 0], "beacon_age": received[:, 1]}
+        columns |= {f"injection_{name}": values for name, values in zip(LINK_CHANNELS, on_link.T, strict=True)}
+        columns["attacked_radio"] = radio_attacked
     return pa.table(columns)

@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 
 from platoon_env.episodes import Episodes
 from platoon_env.errors import PlatoonError
-from platoon_env.scenarios import SENSORS
+from platoon_env.scenarios import CHANNELS, SENSORS
 from platoon_env.storage import write_whole
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLACK, GREY, BLUE, SKY = "#1f2933", "#9aa5b1", "#0072b2", "#56b4e9"
 GREEN, ORANGE, RED, PINK = "#009e73", "#e69f00", "#d55e00", "#cc79a7"
-EPISODE_SIGNALS = ("gap", "state", "estimate", "injection", "used")
+EPISODE_SIGNALS = ("gap", "state", "estimate", "injection", "used", "link_injection", "radio_attacked", "advice")
+_COLOURS = (RED, BLUE, PINK, SKY, GREEN, ORANGE, BLACK, GREY, "gold", "purple", "brown", "olive")
 
 
 def panels(rows: int, title: str, columns: int = 1, height: float = 1.9, sharex: bool = True) -> tuple[Figure, Any]:
@@ -60,7 +61,12 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     """Gap, speed, injection and sensor use in one episode, which was run with `record=EPISODE_SIGNALS`."""
     scenario, live, metrics = episodes.threat.scenario, episodes.live[:, row], episodes.metrics[row]
     time = episodes.time[live]
-    gap, state, estimate, injection, used = (episodes.signals[name][live, row] for name in EPISODE_SIGNALS)
+    gap, state, estimate, injection, used = (episodes.signals[name][live, row] for name in EPISODE_SIGNALS[:5])
+    names, attacked = list(SENSORS), injection != 0
+    if episodes.threat.on_link:
+        on_link, radio_attacked, advice = (episodes.signals[name][live, row] for name in EPISODE_SIGNALS[5:])
+        injection, attacked = np.c_[injection, on_link], np.c_[attacked, radio_attacked]
+        names, used = [*names, "radio"], np.c_[used, advice[:, 1] > 0.5]
     figure, (gap_axis, speed_axis, injection_axis, sensor_axis) = panels(4, f"{title}, seed {metrics['seed']}")
 
     believed = estimate[:, 0] + scenario.standstill + scenario.headway * estimate[:, 1]
@@ -71,20 +77,20 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
         gap_axis.plot(crash, 0, "X", color=RED, markersize=11, label=f"collision, {crash:g} s")
     speed_axis.plot(time, state[:, 1] + state[:, 3], color=GREY, linewidth=2.5, label="car ahead")
     speed_axis.plot(time, state[:, 1], color=BLACK, linewidth=1.2, label="target")
-    for column, colour in zip(
-        episodes.threat.columns, (RED, BLUE, PINK, SKY, GREEN, ORANGE, BLACK, GREY, "gold"), strict=False
-    ):
-        injection_axis.plot(time, injection[:, column], color=colour, linewidth=1, label=SENSORS[column])
-    for flags, shift, colour, label in ((injection != 0, -0.4, RED, "attacked"), (used, 0.0, GREEN, "used")):
-        for sensor in range(len(SENSORS)):
+    for column, colour in zip(episodes.threat.columns, _COLOURS, strict=False):
+        injection_axis.plot(time, injection[:, column], color=colour, linewidth=1, label=CHANNELS[column])
+    for flags, shift, colour, label in ((attacked, -0.4, RED, "attacked"), (used, 0.0, GREEN, "used")):
+        for sensor in range(len(names)):
             spans = [(first * scenario.dt, length * scenario.dt) for first, length in _runs(flags[:, sensor])]
             sensor_axis.broken_barh(spans, (sensor + shift, 0.4), facecolor=colour, label=None if sensor else label)
 
     gap_axis.set_ylabel("gap (m)")
     speed_axis.set_ylabel("speed (m/s)")
     speed_axis.ticklabel_format(axis="y", useOffset=False)
-    injection_axis.set_ylabel("injection (sensor's unit)")
-    sensor_axis.set(yticks=range(9), yticklabels=SENSORS, ylim=(8.6, -0.6), ylabel="sensor", xlabel="time (s)")
+    injection_axis.set_ylabel("injection (channel's unit)")
+    sensor_axis.set(
+        yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.4, -0.6), ylabel="channel", xlabel="time (s)"
+    )
     for axis in (gap_axis, speed_axis, injection_axis, sensor_axis):
         side_legend(axis)
     return figure

@@ -85,7 +85,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
 _SUMMARY_LABELS = {
     "collisions": "collisions per episode",
     "first_collision": "time to crash, s",
+    "impact_speed": "impact speed, m/s",
     "min_gap": "least gap, m",
+    "min_time_to_collision": "least time to collision, s",
+    "peak_braking": "peak braking, m/s²",
+    "mean_time_gap": "mean time gap, s",
     "rms_spacing_error": "RMS spacing error, m",
     "max_spacing_error": "worst spacing error, m",
     "ride_comfort": "ride comfort, m/s²",
@@ -98,7 +102,9 @@ _SUMMARY_LABELS = {
 def print_summaries(summaries: Mapping[str, Summary], title: str = "") -> None:
     """Summaries side by side, one column each."""
     columns: list[Mapping[str, Any]] = list(summaries.values())
-    rows: list[list[object]] = [["crashes", *(f"{each['crashes']} of {each['episodes']}" for each in columns)]]
+    rows: list[list[object]] = [
+        [key, *(f"{each[key]} of {each['episodes']}" for each in columns)] for key in ("crashes", "splits")
+    ]
     for key, label in _SUMMARY_LABELS.items():
         rows.append([label, *(f"{each[key]:.4f}" if key == "selection_f1" else each[key] for each in columns)])
     print_table(["", *summaries], rows, title)

@@ -4,27 +4,43 @@ from typing import TYPE_CHECKING
 
 from platoon_env import metrics
 from platoon_env.attack import Attack
-from platoon_env.detection import Detector, Evidence, check_defense, load_detector, policy_defense, save_detector
+from platoon_env.detection import (
+    Detector,
+    Evidence,
+    RadioDetector,
+    RadioEvidence,
+    check_defense,
+    load_detector,
+    policy_defense,
+    save_detector,
+)
 from platoon_env.envs import register_envs
 from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.errors import PlatoonError, UnstableError
 from platoon_env.kernels import split_seeds
 from platoon_env.moved import forward_old_paths, moved_module
-from platoon_env.protocols import Adversary, Defense, Threat, Verdict, View
-from platoon_env.scenarios import SENSORS, LinearModel, Scenario, make_scenario, platoon_model
+from platoon_env.protocols import Adversary, Advice, Beacon, Controller, Defense, Situation, Threat, Verdict, View
+from platoon_env.scenarios import CHANNELS, SENSORS, LinearModel, Scenario, make_scenario, platoon_model
 from platoon_env.traces import Trace, read_trace
 
 __all__ = [
+    "CHANNELS",
     "SENSORS",
     "Adversary",
+    "Advice",
     "Attack",
+    "Beacon",
+    "Controller",
     "Defense",
     "Detector",
     "Episodes",
     "Evidence",
     "LinearModel",
     "PlatoonError",
+    "RadioDetector",
+    "RadioEvidence",
     "Scenario",
+    "Situation",
     "Threat",
     "Trace",
     "UnstableError",

@@ -33,6 +33,11 @@ _DECIDED: dict[str, Probe] = {
     "used": lambda simulator: simulator.verdict.used,
     "suspicion": lambda simulator: simulator.verdict.suspicion,
     "commands": lambda simulator: simulator.commands,
+    "link_injection": lambda simulator: simulator.link_injection,
+    "radio_attacked": lambda simulator: simulator.radio_attacked,
+    "radio_suspicion": lambda simulator: simulator.radio_suspicion,
+    "received": lambda simulator: simulator.received,
+    "advice": lambda simulator: simulator.advice,
 }
 SIGNALS = (*_SENSED, *_DECIDED)
 

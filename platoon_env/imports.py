@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib
 import importlib.util
+import os
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -20,6 +21,14 @@ def load_attribute(target: str) -> Any:
     source, _, attribute = target.rpartition(":")
     module = _load_file(Path(source).expanduser()) if source.endswith(".py") else importlib.import_module(source)
     return functools.reduce(getattr, attribute.split("."), module)
+
+
+def name_of(source: object) -> str:
+    """A label for a defence, an adversary or a controller, however it was given."""
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    named = source.func if isinstance(source, functools.partial) else source
+    return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', type(named).__name__)}"
 
 
 def check_not_hidden(module: str) -> None:

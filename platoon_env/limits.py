@@ -30,8 +30,9 @@ def checked_number(name: str, value: Any, low: float, high: float) -> float:
     """`value` as a float, if it is a number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
         raise PlatoonError(f"{name} must be a number from {_plain(low)} to {_plain(high)}, not {shown(value)}")
-    if not low <= value <= high or math.inf > abs(value) > sys.float_info.max:
-        negative = ", which is negative" if value < 0 <= low else ""
+    number: Any = value  # an int may be too large for a float
+    if not low <= number <= high or math.inf > abs(number) > sys.float_info.max:
+        negative = ", which is negative" if number < 0 <= low else ""
         raise PlatoonError(f"{name} must be from {_plain(low)} to {_plain(high)}, not {_plain(value)}{negative}")
     return float(value)
 

@@ -1,4 +1,4 @@
-"""What a defence and an adversary are. Both work on a batch, one row for each follower or platoon."""
+"""What a defence, an adversary and a controller are. Each works on a batch, one row for each follower or platoon."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,15 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
 from platoon_env.errors import PlatoonError, check_keys, check_type
 from platoon_env.limits import MAX_INJECTION, checked_number
-from platoon_env.scenarios import LinearModel, Scenario, platoon_model, sensor_indices, sensor_names
+from platoon_env.scenarios import (
+    LIKE_SENSOR,
+    LINK_CHANNELS,
+    LinearModel,
+    Scenario,
+    platoon_model,
+    sensor_indices,
+    sensor_names,
+)
 
 Knowledge = Literal["sensors", "full"]
 DEFAULT_SENSORS = ("y1", "y2")
@@ -25,8 +33,31 @@ class Verdict(NamedTuple):
     suspicion: Floats  # (n, 9), in [0, 1]
 
 
+class Advice(NamedTuple):
+    """What a defence asks of the controller in this tick. Each part is (n,), or one number for all."""
+
+    ceiling: Floats | float = np.inf  # m/s²: the command is cut to this, whichever controller made it
+    radio_trust: Floats | float = 1.0  # 0 to 1: the controller gets trust·u_ahead + (1 − trust)·â_ahead
+    extra_gap: Floats | float = 0.0  # m, added to the desired gap
+
+
+class Beacon(NamedTuple):
+    """The last beacon that each follower has received from the car ahead. Each part is (n,)."""
+
+    command: Floats  # m/s²
+    speed: Floats  # m/s, when it was sent
+    age: Floats  # s since it was sent
+
+
 class Defense(Protocol):
-    """Estimates the state of n followers at once. Made by `factory(model, n)`."""
+    """Estimates the state of n followers at once. Made by `factory(model, n)`.
+
+    A defence may also have:
+
+    - `advise() -> Advice`, which is called after `update`;
+    - `receive(beacon: Beacon)`, which is called before `predict`;
+    - `radio_suspicion`, an attribute of shape (n,) in [0, 1], which is read after `update`.
+    """
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start anew where `rows` (n,) is true, from `estimate` (n, 5), made of the first clean readings."""
@@ -35,7 +66,7 @@ class Defense(Protocol):
         """Judge this tick's readings, (n, 9)."""
 
     def predict(self, commands: Floats) -> None:
-        """Move on one tick with `commands` (n, 2): u_ahead and u, as applied."""
+        """Move on one tick with `commands` (n, 2): u_ahead as it was received, and u as it was applied."""
 
 
 DefenseFactory = Callable[[LinearModel, int], Defense]
@@ -46,7 +77,7 @@ class Threat:
     """What an adversary may touch and know."""
 
     scenario: Scenario
-    sensors: tuple[str, ...] = DEFAULT_SENSORS
+    sensors: tuple[str, ...] = DEFAULT_SENSORS  # or channels of the radio
     budget: float = DEFAULT_BUDGET  # the largest injection, in each sensor's unit
     knowledge: Knowledge = "sensors"
 
@@ -55,13 +86,23 @@ class Threat:
         object.__setattr__(self, "sensors", sensor_names(self.sensors))
         object.__setattr__(self, "budget", checked_number("budget", self.budget, 0, MAX_INJECTION))
         if not self.sensors:
-            raise PlatoonError("sensors is empty; name at least one of y1 to y9")
+            raise PlatoonError("sensors is empty; name at least one of y1 to y9, radio, radio-speed and jam")
         check_keys("knowledge", [self.knowledge], get_args(Knowledge))
 
     @cached_property
     def columns(self) -> Ints:
-        """Where the attacked sensors stand among the nine."""
+        """Where the attacked channels stand among the nine sensors and, after those, the radio's three."""
         return np.array(sensor_indices(self.sensors), np.int64)
+
+    @cached_property
+    def on_link(self) -> bool:
+        """Whether a channel of the radio is attacked."""
+        return any(name in LINK_CHANNELS for name in self.sensors)
+
+    @cached_property
+    def like_sensors(self) -> Ints:
+        """For each attacked channel, the sensor whose unit and noise give its scale."""
+        return np.array(LIKE_SENSOR, np.int64)[self.columns]
 
     @cached_property
     def model(self) -> LinearModel:
@@ -73,7 +114,7 @@ class View(NamedTuple):
     """What an adversary sees of its n targets before it corrupts a tick's readings."""
 
     tick: Ints  # (n,), since the episode began
-    readings: Floats  # (n, k): the clean readings of its own k sensors
+    readings: Floats  # (n, k): the clean readings of its own k channels; see `simulation.tap` for the radio's
     commands: Floats  # (n, 2): u_ahead and u, as applied in the last tick
     state: Floats | None = None  # (n, 5), with knowledge="full"
     verdict: Verdict | None = None  # the last one, with knowledge="full"
@@ -90,3 +131,30 @@ class Adversary(Protocol):
 
 
 AdversaryFactory = Callable[..., Adversary]
+
+
+class Situation(NamedTuple):
+    """What a controller knows in a tick. Each part is (n,); the first six are the defence's estimates."""
+
+    gap: Floats  # m
+    spacing_error: Floats  # m: the gap less the desired one, with any extra gap that the defence asks for
+    speed: Floats  # m/s
+    acceleration: Floats  # m/s²
+    speed_difference: Floats  # m/s: the speed ahead, less its own
+    acceleration_ahead: Floats  # m/s²
+    last_command: Floats  # m/s², within the limits
+    command_ahead: Floats  # m/s², from the last beacon of the car ahead
+    speed_ahead: Floats  # m/s, from that beacon, carried forward to now
+    leader_command: Floats  # m/s², from the leader's last beacon
+    leader_speed: Floats  # m/s, likewise
+    beacon_age: Floats  # s, of the beacon of the car ahead
+
+
+class Controller(Protocol):
+    """Drives one place in the string, in n platoons at once. Made by `factory(scenario, n)`."""
+
+    def reset(self, rows: Bools) -> None:
+        """Start anew where `rows` (n,) is true."""
+
+    def command(self, situation: Situation) -> Floats:
+        """The acceleration to ask for in this tick, (n,) in m/s². The simulator cuts it to the limits."""

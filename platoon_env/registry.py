@@ -1,6 +1,5 @@
-"""Finds defences and adversaries by name, without importing the packages that hold them."""
+"""Finds defences, adversaries and users' controllers by name, without importing their packages."""
 
-import functools
 import inspect
 import os
 from collections.abc import Mapping
@@ -10,6 +9,7 @@ from typing import Any
 
 from platoon_env.errors import PlatoonError, check_call, unknown
 from platoon_env.imports import check_not_hidden, hint_at_hidden_file, load_attribute
+from platoon_env.imports import name_of as name_of
 from platoon_env.protocols import AdversaryFactory, DefenseFactory
 
 DefenseSource = str | os.PathLike[str] | DefenseFactory
@@ -23,7 +23,7 @@ class Registry:
 
     kind: str
     group: str
-    folder_loader: str  # makes a factory from a saved model
+    folder_loader: str | None  # makes a factory from a saved model
     arguments: tuple[str, str]  # of a factory
     methods: dict[str, tuple[str, ...]]  # of what it makes, with their arguments
     built_in: dict[str, str]
@@ -42,7 +42,7 @@ class Registry:
             return source
         if isinstance(source, str) and (target := self.built_in.get(source) or self.names().get(source)):
             return self._import(target)
-        if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112
+        if self.folder_loader and isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112
             return self._import(self.folder_loader)(source)
         if isinstance(source, str) and ":" in source:
             return self._import(source)
@@ -122,12 +122,14 @@ ADVERSARIES = Registry(
 )
 
 
-def name_of(source: object) -> str:
-    """A label for a defence or an adversary, however it was given."""
-    if isinstance(source, str | os.PathLike):
-        return str(source)
-    named = source.func if isinstance(source, functools.partial) else source
-    return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', type(named).__name__)}"
+OWN_CONTROLLERS = Registry(
+    kind="controller",
+    group="platoon_env.controllers",
+    folder_loader=None,
+    arguments=("scenario", "n"),
+    methods={"reset": ("rows",), "command": ("situation",)},
+    built_in={},  # ours are compiled, and are known to the scenario
+)
 
 
 def label_of(defense: str) -> str:

@@ -39,28 +39,64 @@ class ReferenceObserver:
         self.x += self.model.B @ u
 
 
+class ReferenceLink:
+    """One sender's beacons, as a list of those on their way."""
+
+    def __init__(self, scenario, speed):
+        self.scenario, self.tick, self.on_the_way = scenario, -1, []
+        self.sent_at, self.command, self.speed = -1, 0.0, speed
+
+    def send(self, command, speed, lost):
+        s, self.tick = self.scenario, self.tick + 1
+        if self.tick % round((s.beacon_period or s.dt) / s.dt) == 0 and not lost:
+            self.on_the_way.append((self.tick, command, speed))
+        while self.on_the_way and (self.tick - self.on_the_way[0][0]) * s.dt > s.radio_delay - 1e-9:
+            self.sent_at, self.command, self.speed = self.on_the_way.pop(0)
+
+    def heard(self):
+        return np.array([self.command, self.speed + (self.tick - self.sent_at) * self.scenario.dt * self.command])
+
+
 class ReferencePlatoon:
     """Each follower as the five-state model, with its own observer."""
 
     def __init__(self, scenario, states, observers):
         self.scenario, self.x, self.observers = scenario, np.array(states), observers
         self.u = np.zeros(len(states))
+        self.links = [ReferenceLink(scenario, x[1] + x[3]) for x in self.x]
         h, r = scenario.headway, 1 / scenario.tau
         A = [[0, 0, -h, 1, 0], [0, 0, 1, 0, 0], [0, 0, -r, 0, 0], [0, 0, -1, 0, 1], [0, 0, 0, 0, -r]]
         self.A, self.B = zero_order_hold(A, [[0, 0], [0, 0], [0, r], [0, 0], [r, 0]], scenario.dt)
         self.C = np.eye(5)[[0, 1, 2, 3, 4, 0, 1, 0, 1]]
         self.C[[0, 5, 7], 1] = h if scenario.gap_sensor == "distance" else 0
 
-    def step(self, leader_command, reading_errors, process_noise):
-        s, h = self.scenario, self.scenario.headway
+    def law(self, estimate, old, u_ahead, u_leader, v_leader):
+        s, h, (e, v, a, dv, a_ahead) = self.scenario, self.scenario.headway, estimate
+        if s.controller == "acc":
+            return (dv + 0.1 * e) / h
+        if s.controller == "path":
+            return 0.5 * u_ahead + 0.5 * u_leader + 0.3 * dv - 0.1 * (v - v_leader) + 0.04 * e
+        if s.controller == "flatbed":
+            return -2.4 * a + 0.6 * dv + 12 * (e - 4 * (v - v_leader))
+        xi = s.kp * e + s.kd * (dv - h * a) + s.kdd * (a_ahead + (h / s.tau - 1) * a - h / s.tau * old) + u_ahead
+        return np.exp(-s.dt / h) * old + (1 - np.exp(-s.dt / h)) * xi
+
+    def step(self, leader_command, reading_errors, process_noise, lies=(0, 0, 0), lost=None, advice=(np.inf, 1, 0)):
+        """`lies` are on radio, radio-speed and jam, and `lost` says whose beacon is lost by chance."""
+        s, (ceiling, trust, extra_gap) = self.scenario, advice
         low, high = s.command_limits or (-np.inf, np.inf)
         ahead = np.clip(leader_command, low, high)
-        for i, observer in enumerate(self.observers):
-            e, _, a, dv, a_ahead = observer.update(self.C @ self.x[i] + reading_errors[i]).estimate
-            old = self.u[i]
-            xi = s.kp * e + s.kd * (dv - h * a) + s.kdd * (a_ahead + (h / s.tau - 1) * a - h / s.tau * old) + ahead
-            self.u[i] = np.clip(np.exp(-s.dt / h) * old + (1 - np.exp(-s.dt / h)) * xi, low, high)
-            commands = np.array([ahead, old if s.command_delay else self.u[i]])
-            observer.predict(commands)
-            self.x[i] = self.A @ self.x[i] + self.B @ (commands + process_noise[i : i + 2])
-            ahead = commands[1]
+        for i, (observer, link) in enumerate(zip(self.observers, self.links, strict=True)):
+            lie = lies if i == s.target - 2 else (0, 0, 0)
+            link.send(
+                ahead + lie[0], self.x[i, 1] + self.x[i, 3] + lie[1], lie[2] > 0 or (lost is not None and lost[i])
+            )
+            estimate = observer.update(self.C @ self.x[i] + reading_errors[i]).estimate
+            sensed = np.array([estimate[4], estimate[1] + estimate[3]])
+            near, leader = (trust * each.heard() + (1 - trust) * sensed for each in (link, self.links[0]))
+            old, wanted = self.u[i], self.law(estimate - extra_gap * np.eye(5)[0], self.u[i], near[0], *leader)
+            self.u[i] = np.clip(min(wanted, ceiling), low, high)
+            applied = max(min(old, ceiling), low) if s.command_delay else self.u[i]
+            observer.predict(np.array([link.command, applied]))
+            self.x[i] = self.A @ self.x[i] + self.B @ (np.array([ahead, applied]) + process_noise[i : i + 2])
+            ahead = applied

@@ -19,7 +19,7 @@ _LABELS = {
 def certify(
     world: WorldOptions,
     defense: Defense = "guarded",
-    sensors: Annotated[str, Option(help="The attacked sensors, or none.")] = "y1,y2",
+    sensors: Annotated[str, Option(help="The attacked sensors and radio channels, or none.")] = "y1,y2",
     json: Json = False,
 ) -> None:
     """Bound the spacing error for every injection and every noise, or say why there is no bound."""
@@ -41,6 +41,10 @@ def certify(
         if value is not None:
             shown = ", ".join(f"{k} {v:.3g}" for k, v in value.items()) if isinstance(value, dict) else f"{value:.4g}"
             print(f"{_LABELS[name]}: {shown}")
+    if certificate.string_gain is not None:
+        least = certificate.string_stable_headway
+        stable = "" if least is None else f" The string is stable from a headway of {least:.2f} s."
+        print(f"String gain: {certificate.string_gain:.3f}; above 1, a disturbance grows from car to car.{stable}")
     if certificate.assumptions:
         print("Assumptions:", *certificate.assumptions, sep="\n  - ")
     if crash:

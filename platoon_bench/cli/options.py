@@ -33,7 +33,7 @@ OwnDefenses = Annotated[
     list[str] | None,
     Option(help="Add your own: file.py:Name, module:factory, or a saved detector's folder. May be repeated."),
 ]
-Sensors = Annotated[str, Option(help="The attacked sensors.")]
+Sensors = Annotated[str, Option(help="What is attacked: y1 to y9, radio, radio-speed, jam.")]
 Jobs = Annotated[int | None, Option(help="Local processes. [default: one for each core, up to 8]")]
 Quick = Annotated[bool, Option("--quick", help="A small, fast version.")]
 
@@ -78,7 +78,9 @@ class AttackOptions:
         str | None,
         Option(help="A name from `platoon list`, file.py:Name, module:factory, or a trained attacker's folder."),
     ] = None
-    sensors: Annotated[str | None, Option(help="The attacked sensors. [default: the attack's own, or y1,y2]")] = None
+    sensors: Annotated[
+        str | None, Option(help="y1 to y9, radio, radio-speed, jam. [default: the attack's own, or y1,y2]")
+    ] = None
     amplitude: Annotated[float | None, Option(help="The RMS of noise, or the height of a step or wave.")] = None
     budget: Annotated[float | None, Option(help="The largest injection. [default: 25; none with --amplitude]")] = None
     knowledge: Annotated[str | None, Option(help="What the attacker sees: sensors or full.")] = None

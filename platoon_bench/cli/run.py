@@ -33,6 +33,8 @@ def run(
     seeds = range(seed, seed + checked_count("--episodes", episodes, 1, MAX_ENVS))
     scenario, attack = world.make(), adversary.make(default="none")
     result = run_episodes(scenario, defense, attack, seeds)
+    if "radio-speed" in result.threat.sensors and scenario.controller in ("ploeg", "acc"):
+        say(f"warning: {scenario.controller} does not use the speed in a beacon; path and flatbed use the leader's")
     title = f"{attack.adversary} against {defense} in {world.scenario or 'road'}"
     if plot:
         worst = run_episodes(scenario, defense, attack, [seeds[harm(result).argmax()]], plots.EPISODE_SIGNALS)

@@ -6,19 +6,24 @@ from platoon_env.detection.kalman import steady_gain
 from platoon_env.detection.learned_detector import (
     FITTED_KINDS,
     NAME,
+    RADIO_OBSERVATIONS,
     SCALER,
     detector_observation,
     load_detector,
     policy_defense,
     save_detector,
 )
+from platoon_env.detection.radio_detector import RadioDetector, RadioEvidence
 
 __all__ = [
     "FITTED_KINDS",
     "NAME",
+    "RADIO_OBSERVATIONS",
     "SCALER",
     "Detector",
     "Evidence",
+    "RadioDetector",
+    "RadioEvidence",
     "check_defense",
     "detector_observation",
     "load_detector",

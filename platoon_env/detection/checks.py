@@ -8,7 +8,7 @@ import numpy as np
 
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.protocols import Defense, Verdict
+from platoon_env.protocols import Advice, Beacon, Defense, Verdict
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import LinearModel, ScenarioSource, make_scenario, platoon_model
 
@@ -20,7 +20,7 @@ def check_defense(defense: DefenseSource, scenario: ScenarioSource = "road") -> 
     """Raise a `PlatoonError` that names the first fault found.
 
     It looks for wrong shapes and types, NaN, suspicion outside [0, 1], changed inputs, randomness, and state that leaks
-    between rows or past a reset.
+    between rows or past a reset. It checks `advise`, `receive` and `radio_suspicion` too, where the defence has them.
     """
     factory, model = DEFENSES.find(defense), platoon_model(make_scenario(scenario))
     everyone, first = np.ones(_ROWS, bool), np.arange(_ROWS) == 0
@@ -72,7 +72,7 @@ class _Trip:
         return mixed
 
     def drive(self, defense: Defense, rows: Any) -> Floats:
-        """Reset `rows`, then run; every verdict, as (ticks, n, 23)."""
+        """Reset `rows`, then run; every verdict with its advice, as (ticks, n, …)."""
         if rows.any():
             with _calling("reset"):
                 defense.reset(rows.copy(), self.readings[0] @ self._model.least_squares.T)
@@ -81,7 +81,11 @@ class _Trip:
             given = readings.copy(), commands.copy()
             with _calling("update"):
                 verdict = defense.update(given[0])
-            verdicts.append(_checked(verdict, len(rows), tick))
+            verdicts.append(np.c_[_checked(verdict, len(rows), tick), _acts(defense, len(rows), tick)])
+            if hasattr(defense, "receive"):
+                age = np.full(len(rows), self._model.dt * (tick % 40 if tick % 40 < 12 else 0))
+                with _calling("receive"):
+                    defense.receive(Beacon(commands[:, 0].copy(), readings[:, 1] + readings[:, 3], age))
             with _calling("predict"):
                 defense.predict(given[1])
             if not np.array_equal(given[1], commands):
@@ -116,6 +120,26 @@ def _checked(verdict: Any, n: int, tick: int) -> Floats:
     if verdict.suspicion.min() < 0 or verdict.suspicion.max() > 1:
         raise PlatoonError(f"suspicion leaves [0, 1] in tick {tick}")
     return np.hstack(verdict, dtype=np.float64)
+
+
+def _acts(defense: Any, n: int, tick: int) -> Floats:
+    """The defence's advice and its suspicion of the radio, checked, (n, 4)."""
+    with _calling("advise"):
+        advice = defense.advise() if hasattr(defense, "advise") else Advice()
+    if not isinstance(advice, Advice):
+        raise PlatoonError(f"advise returns {type(advice).__name__}, not an Advice")
+    parts = advice._asdict() | {"radio_suspicion": getattr(defense, "radio_suspicion", np.zeros(n))}
+    for name, given in parts.items():
+        part = np.asarray(given)
+        if part.dtype.kind not in "biuf":
+            raise PlatoonError(f"{name} holds {part.dtype}, not numbers")
+        if part.shape != (n,) and (part.shape or name == "radio_suspicion"):
+            raise PlatoonError(f"{name} has shape {part.shape}, not {(n,)}")
+        if np.isnan(part).any() or (name == "extra_gap" and np.isinf(part).any()):
+            raise PlatoonError(f"{name} holds NaN or infinity in tick {tick}")
+        if name.startswith("radio") and (part.min() < 0 or part.max() > 1):
+            raise PlatoonError(f"{name} leaves [0, 1] in tick {tick}")
+    return np.column_stack([np.full(n, part, np.float64) for part in parts.values()])
 
 
 def _same(found: Floats, expected: Floats, fault: str) -> None:

@@ -36,6 +36,8 @@ class Detector(OwnsArrays, ABC):
         check_factory_arguments(model, n)
         check_call(f"{type(self).__name__}.suspect", self.suspect, ["evidence"])
         check_call(f"{type(self).__name__}.forget", self.forget, ["rows"])
+        if hasattr(self, "suspect_radio") and not hasattr(self, "advise"):
+            raise PlatoonError(f"{type(self).__name__} has suspect_radio, so it must subclass RadioDetector")
         self.model, self.n = model, n
         self.filter = KalmanFilter(model, n)
         self._deviation = np.sqrt(model.covariances()[1])
@@ -64,26 +66,30 @@ class Detector(OwnsArrays, ABC):
         self.forget(rows)
 
     def update(self, readings: Floats) -> Verdict:
-        evidence = self.evidence(readings)
-        suspicion = self._checked(self.suspect(evidence))
-        self._drift, used = evidence.drift, suspicion <= self.threshold
-        return Verdict(self.filter.correct(readings, used), used, suspicion)
+        return self._judge(self.evidence(readings))
 
     def predict(self, commands: Floats) -> None:
         self.filter.predict(commands)
         self._commands = np.array(commands, np.float64)
 
-    def _checked(self, answer: Floats) -> Floats:
-        suspicion = np.array(answer)
-        if suspicion.dtype.kind not in "biuf":
-            problem = f"{type(answer).__name__}, not numbers"
-        elif suspicion.shape != (self.n, 9):
-            problem = f"shape {suspicion.shape}, not {(self.n, 9)}"
-        elif not (suspicion.min() >= 0 and suspicion.max() <= 1):
-            problem = "NaN, or values outside [0, 1]"
-        else:
-            return suspicion.astype(np.float64, copy=False)
-        raise PlatoonError(f"{type(self).__name__}.suspect returned {problem}")
+    def _judge(self, evidence: Evidence) -> Verdict:
+        suspicion = checked_suspicion(f"{type(self).__name__}.suspect", self.suspect(evidence), (self.n, 9))
+        self._drift, used = evidence.drift, suspicion <= self.threshold
+        return Verdict(self.filter.correct(evidence.readings, used), used, suspicion)
+
+
+def checked_suspicion(label: str, answer: Floats, shape: tuple[int, ...]) -> Floats:
+    """A copy of what the method `label` returned, if that is a suspicion."""
+    suspicion = np.array(answer)
+    if suspicion.dtype.kind not in "biuf":
+        problem = f"{type(answer).__name__}, not numbers"
+    elif suspicion.shape != shape:
+        problem = f"shape {suspicion.shape}, not {shape}"
+    elif not (suspicion.min() >= 0 and suspicion.max() <= 1):
+        problem = "NaN, or values outside [0, 1]"
+    else:
+        return suspicion.astype(np.float64, copy=False)
+    raise PlatoonError(f"{label} returned {problem}")
 
 
 def with_medians(readings: Floats) -> Floats:

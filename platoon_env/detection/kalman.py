@@ -54,10 +54,13 @@ class KalmanFilter:
         _correct(self.estimate, self._covariance, self._model.C, self._variances, readings, used, self._scratch[0])
         return self.estimate
 
-    def predict(self, commands: Floats) -> None:
-        """Move on one tick."""
+    def predict(self, commands: Floats, unknown: Floats | None = None) -> None:
+        """Move on one tick. `unknown` (n, inputs) is the spread of any further error in the commands."""
         self.estimate = self._model.advance(self.estimate, commands)
         _spread(self._covariance, self._model.A, self._process, self._scratch)
+        if unknown is not None:
+            for column, spread in zip(self._model.B.T, unknown.T, strict=True):
+                self._covariance += spread[:, None, None] ** 2 * np.outer(column, column)
 
 
 @kernel

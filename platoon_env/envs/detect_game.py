@@ -8,7 +8,15 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds, Singles
 from platoon_env.attack import AttackSource, as_attack
-from platoon_env.detection import SCALER, Detector, Evidence, detector_observation
+from platoon_env.detection import (
+    RADIO_OBSERVATIONS,
+    SCALER,
+    Detector,
+    Evidence,
+    RadioDetector,
+    RadioEvidence,
+    detector_observation,
+)
 from platoon_env.envs.game import Game
 from platoon_env.envs.options import checked_flag
 from platoon_env.envs.outcome import Outcome, Reporter
@@ -31,6 +39,17 @@ class _Agent(Detector):
         return self.suspicion
 
 
+class _RadioAgent(_Agent, RadioDetector):
+    """Passes on its suspicion of the radio too."""
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        super().__init__(model, n)
+        self.of_radio = np.zeros(n)
+
+    def suspect_radio(self, evidence: Evidence, radio: RadioEvidence) -> Floats:
+        return self.of_radio
+
+
 class DetectGame(Game):
     """The agent judges readings that an adversary has corrupted. `DetectEnv` describes the options."""
 
@@ -43,12 +62,15 @@ class DetectGame(Game):
         budget: float | None = None,
         knowledge: Knowledge | None = None,
         stop_on_collision: bool = True,
+        suspect_radio: bool = False,
     ) -> None:
         given: dict[str, Any] = {"sensors": sensors, "budget": budget, "knowledge": knowledge}
         attack = dataclasses.replace(as_attack(adversary), **{k: v for k, v in given.items() if v is not None})
         world = make_scenario(scenario, stop_on_collision=checked_flag("stop_on_collision", stop_on_collision))
         threat = attack.threat(world)
-        super().__init__(Simulator(threat, _Agent, n), SCALER.size, actions=9, lowest_action=0.0)
+        on_radio = checked_flag("suspect_radio", suspect_radio)
+        simulator = Simulator(threat, _RadioAgent if on_radio else _Agent, n)
+        super().__init__(simulator, SCALER.size + on_radio * RADIO_OBSERVATIONS, 9 + on_radio, lowest_action=0.0)
         self.simulator.defense_name = "the agent"
         self.reporter = Reporter(self.simulator, ("reward_detection", "reward_driving"), -_COLLISION_COST)
         self._agent = cast(_Agent, self.simulator.defense)
@@ -58,7 +80,11 @@ class DetectGame(Game):
     def observe(self) -> Singles:
         readings = self.simulator.corrupted(self._injection)
         targets = self.simulator.targets
-        return detector_observation(Evidence._make(part[targets] for part in self._agent.evidence(readings)))
+        evidence = Evidence._make(part[targets] for part in self._agent.evidence(readings))
+        if not isinstance(self._agent, _RadioAgent):
+            return detector_observation(evidence)
+        radio = RadioEvidence._make(part[targets] for part in self._agent.radio_evidence(readings))
+        return detector_observation(evidence, radio)
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
         self.adversary.reset(rows, adversary_seeds(seeds))
@@ -66,11 +92,16 @@ class DetectGame(Game):
 
     def _play(self, actions: Floats) -> Outcome:
         simulator = self.simulator
-        self._agent.suspicion[simulator.targets] = suspicion = actions.T
+        agent, suspicion = self._agent, actions.T
+        agent.suspicion[simulator.targets] = suspicion[:, :9]
+        if isinstance(agent, _RadioAgent):
+            agent.of_radio[simulator.targets] = suspicion[:, 9]
         simulator.step(self._injection)
         self._injection = np.array(self.adversary.inject(simulator.view()), np.float64)
 
         attacked = simulator.injection != 0
+        if isinstance(agent, _RadioAgent):
+            attacked = np.c_[attacked, simulator.radio_attacked]
         detection = 1 - (_mean_where(attacked, 1 - suspicion) + _mean_where(~attacked, suspicion)) / 2
         driving = -np.minimum(np.abs(simulator.state[:, 0]) / _WORST_ERROR, 1.0)
         return self.reporter.after_step(detection, driving)

@@ -1,4 +1,4 @@
-"""Draws one frame: the cars around the target, its true and believed gap, and its nine sensors."""
+"""Draws one frame: the cars around the target, its true and believed gap, its nine sensors and its radio."""
 
 from functools import lru_cache
 from typing import Any
@@ -36,6 +36,8 @@ def draw(simulator: Simulator, row: int) -> NDArray[np.uint8]:
     _draw_span(pen, _LANE - 38, -14, simulator.gap[row], "true gap", _INK)
     _draw_span(pen, _LANE + 38, 15, believed, "believed gap", _ORANGE)
     _draw_sensors(pen, simulator, row)
+    if simulator.threat.on_link or not scenario.has_perfect_link:
+        _draw_radio(pen, simulator, row)
     return np.array(image)
 
 
@@ -70,6 +72,14 @@ def _draw_sensors(pen: ImageDraw.ImageDraw, simulator: Simulator, row: int) -> N
     _write(pen, 16, 314, "filled: attacked, with its injection", _RED, anchor="lm")
     _write(pen, 300, 314, "thick border: used", _GREEN, anchor="lm")
     _write(pen, 490, 314, "bar: suspicion", anchor="lm")
+
+
+def _draw_radio(pen: ImageDraw.ImageDraw, simulator: Simulator, row: int) -> None:
+    (command, age), (lie, speed_lie, jam) = simulator.received[row], simulator.link_injection[row]
+    lies = [f"lie {value:+.3g} {unit}" for value, unit in ((lie, "m/s/s"), (speed_lie, "m/s")) if value]
+    notes = [f"radio: {command:+.2f} m/s/s, {age:.1f} s old", *lies, *["jammed"] * bool(jam > 0)]
+    notes += ["distrusted"] * bool(simulator.advice[row, 1] <= 0.5)
+    _write(pen, _WIDTH - 16, 186, "     ".join(notes), _RED if simulator.radio_attacked[row] else _INK, anchor="rm")
 
 
 def _on_screen(x: float) -> float:

@@ -56,10 +56,13 @@ class DuelEnv(OwnsArrays, ParallelEnv):  # type: ignore[misc]
         steering: SteeringName = "phantom",
         push: float | None = None,
         render_mode: str | None = None,
+        suspect_radio: bool = False,
     ) -> None:
         adversary = functools.partial(_Steered, steering=steering, push=push)
         threat = {"sensors": sensors, "budget": budget, "knowledge": knowledge}
-        self._env = DetectEnv(render_mode, scenario=scenario, adversary=adversary, **threat)
+        self._env = DetectEnv(
+            render_mode, scenario=scenario, adversary=adversary, suspect_radio=suspect_radio, **threat
+        )
         game: Any = self._env.game
         self._simulator, self._steering = game.simulator, game.adversary.steering
         self._closing, _, self._prize = make_objective("collision", self._simulator)
@@ -88,7 +91,7 @@ class DuelEnv(OwnsArrays, ParallelEnv):  # type: ignore[misc]
         if set(actions) != set(self.agents):
             raise PlatoonError(f"step needs one action for each of {self.agents}, not for {list(actions)}")
         # Both are checked before anything changes.
-        checked_action(actions[DETECTOR], (9,), 0.0)
+        checked_action(actions[DETECTOR], self.action_space(DETECTOR).shape, 0.0)
         self._steering.action = checked_action(actions[ATTACKER], (len(self._steering.action),), -1.0)
         evidence, reward, terminated, truncated, info = self._env.step(actions[DETECTOR])
         infos = self._infos(info, float(self._closing.settle(self._simulator.gap)[0]))

@@ -10,6 +10,7 @@ from platoon_env.errors import unknown
 from platoon_env.kernels import hot_kernel
 from platoon_env.limits import checked_number
 from platoon_env.metrics import WD, WF, Weighting, digital_filter
+from platoon_env.scenarios import RADIO
 from platoon_env.simulation import Simulator
 
 ObjectiveName = Literal["collision", "discomfort", "sickness"]
@@ -99,7 +100,7 @@ class Shaking(_Integral):
 
 
 class Stealth(_Integral):
-    """Minus `penalty` for each second, times the highest suspicion among the attacked sensors."""
+    """Minus `penalty` for each second, times the highest suspicion among the attacked channels."""
 
     def __init__(self, simulator: Simulator, penalty: float) -> None:
         super().__init__(simulator)
@@ -110,8 +111,9 @@ class Stealth(_Integral):
         return super().settle(gap) if self.tickwise else self._total
 
     def _rate(self) -> Floats:
-        suspicion = self._simulator.verdict.suspicion[:, self._simulator.threat.columns]
-        return np.asarray(-self._penalty * suspicion.max(axis=1))
+        simulator = self._simulator
+        suspicion = np.c_[simulator.verdict.suspicion, simulator.radio_suspicion]  # one column for the radio's three
+        return np.asarray(-self._penalty * suspicion[:, np.minimum(simulator.threat.columns, RADIO)].max(axis=1))
 
 
 def make_objective(name: ObjectiveName, simulator: Simulator) -> tuple[Account, str, float]:

@@ -20,21 +20,26 @@ Info = dict[str, Any]
 class Outcome:
     """One step's results for a batch."""
 
-    __slots__ = ("figures", "flags", "parts")
+    __slots__ = ("figures", "flags", "link", "parts")
 
     def __init__(self, n: int, parts: tuple[str, str]) -> None:
         self.figures, self.flags, self.parts = np.empty((_FIGURES, n)), np.empty((3, n), np.bool_), parts
+        self.link: Info | None = None  # more entries of `info`, where the radio is attacked
 
     def of_batch(self) -> tuple[Floats, Bools, Bools, Info]:
         """The reward, `terminated`, `truncated` and `info` of all envs."""
         figures, flags = self.figures, self.flags
         info = self._info(figures, figures[_INJECTIONS].T, figures[_SUSPICIONS].T, flags[_COLLISION])
+        if self.link:
+            info |= self.link
         return figures[_REWARD], flags[_TERMINATED], flags[_TRUNCATED], info
 
     def of_env(self, row: int) -> tuple[float, bool, bool, Info]:
         """Those of one env."""
         figures, (terminated, truncated, collision) = self.figures[:, row], self.flags[:, row].tolist()
         info = self._info(figures, figures[_INJECTIONS], figures[_SUSPICIONS], collision)
+        if self.link:
+            info |= {key: values[row] for key, values in self.link.items()}
         return figures.item(_REWARD), terminated, truncated, info
 
     def truncate(self, rows: Bools) -> None:
@@ -76,6 +81,11 @@ class Reporter(OwnsArrays):
         outcome = outcome or Outcome(simulator.n, self._parts)
         suspicion = as_lanes(simulator.last_verdict.suspicion)
         self._report(first_part, second_part, suspicion, rows or (0, simulator.n), outcome.figures, outcome.flags)
+        if simulator.threat.on_link:
+            outcome.link = {
+                "link_injection": simulator.link_injection.copy(),
+                "radio_suspicion": simulator.radio_suspicion,
+            }
         return outcome
 
     def after_reset(self) -> Outcome:

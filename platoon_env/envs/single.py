@@ -24,7 +24,8 @@ class PlatoonEnv(gymnasium.Env[Singles, Singles]):
     End: a collision anywhere terminates, unless `stop_on_collision=False`; the scenario's duration truncates.
 
     Info: the target's `gap`, `speed`, `acceleration` and `spacing_error` after the step; the last `injection` and
-    `suspicion`; `collision`, true on a new contact; and the parts of the reward, as `reward_…`.
+    `suspicion`; `collision`, true on a new contact; and the parts of the reward, as `reward_…`. Where the radio
+    is attacked, also `link_injection` (radio, radio-speed, jam) and `radio_suspicion`.
     """
 
     game_type: ClassVar[type[Game]]
@@ -117,7 +118,10 @@ class DetectEnv(PlatoonEnv):
     spacing error over 5 m, up to 1; less 10 at a collision.
 
     Options: `scenario="road"`; `adversary="random"`, which is a name, a factory or an `Attack`; `sensors`, `budget`
-    and `knowledge`, by default the adversary's own; `stop_on_collision=True`.
+    and `knowledge`, by default the adversary's own; `stop_on_collision=True`; `suspect_radio=False`.
+
+    With `suspect_radio=True`, a tenth action is the suspicion of the radio, and is paid for as a sensor's is.
+    The observation then ends with the last beacon's age and the size of its mismatch with y5 (see `RadioEvidence`).
     """
 
     game_type = DetectGame

@@ -4,15 +4,20 @@ from platoon_env.metrics.comfort import WD, WF, Weighting, digital_filter, msdv,
 from platoon_env.metrics.detection import (
     DETECTION_SIGNALS,
     FALSE_ALARMS_PER_HOUR,
+    RADIO_SIGNALS,
     Detection,
     detection_scores,
     matched_threshold,
 )
-from platoon_env.metrics.safety import Metrics, Scorer, Summary, summarise
+from platoon_env.metrics.safety import Metrics, Summary, summarise
+from platoon_env.metrics.scorer import SPLIT_DISTANCE, SPLIT_TIME, Scorer
 
 __all__ = [
     "DETECTION_SIGNALS",
     "FALSE_ALARMS_PER_HOUR",
+    "RADIO_SIGNALS",
+    "SPLIT_DISTANCE",
+    "SPLIT_TIME",
     "WD",
     "WF",
     "Detection",

@@ -17,6 +17,7 @@ from platoon_env.protocols import Threat
 from platoon_env.scenarios import SENSORS
 
 DETECTION_SIGNALS = ("suspicion", "injection")
+RADIO_SIGNALS = ("radio_suspicion", "radio_attacked")
 FALSE_ALARMS_PER_HOUR = 10.0  # over all nine sensors
 
 
@@ -48,16 +49,19 @@ class Detection(TypedDict):
 def detection_scores(episodes: Recording, threshold: float = 0.5) -> dict[str, Detection]:
     """The scores of "y1" to "y9" and of "all", from episodes run with `record=DETECTION_SIGNALS`.
 
-    It takes one sensor at a time, so it needs little memory beside the recording's.
+    If `RADIO_SIGNALS` were recorded too, "radio" is scored as a tenth sensor. It takes one sensor at a time, so it
+    needs little memory beside the recording's.
     """
     suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
     threshold, live = checked_number("threshold", threshold, 0, 1), episodes.live
-    attacked = [(injection[..., sensor] != 0) & live for sensor in range(len(SENSORS))]
-    guilty = [np.sort(suspicion[..., sensor][flags]) for sensor, flags in enumerate(attacked)]
+    channels = {name: (suspicion[..., i], (injection[..., i] != 0) & live) for i, name in enumerate(SENSORS)}
+    if all(name in episodes.signals for name in RADIO_SIGNALS):
+        channels["radio"] = episodes.signals["radio_suspicion"], episodes.signals["radio_attacked"] & live
+    guilty = [np.sort(suspected[attacked]) for suspected, attacked in channels.values()]
     scores, pooled = {}, Counter[str]()
-    for sensor, name in enumerate(SENSORS):
-        innocent = np.sort(suspicion[..., sensor][live & ~attacked[sensor]])
-        counts = _counts((suspicion[..., sensor] > threshold) & live, attacked[sensor]) | {"honest": len(innocent)}
+    for sensor, (name, (suspected, attacked)) in enumerate(channels.items()):
+        innocent = np.sort(suspected[live & ~attacked])
+        counts = _counts((suspected > threshold) & live, attacked) | {"honest": len(innocent)}
         wins = [_wins(each, innocent) for each in guilty]
         scores[name] = _score(episodes, counts | {"double_wins": wins[sensor]})
         pooled.update(counts | {"double_wins": sum(wins)})

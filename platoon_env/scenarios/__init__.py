@@ -1,13 +1,19 @@
 """What a world is: its settings, its leader, its sensors and its linear model."""
 
-from platoon_env.scenarios.leaders import PROFILES, LeaderPlan, leader_plan
+from platoon_env.scenarios.controllers import (
+    CONSTANT_GAP,
+    CONTROLLERS,
+    ControlLaw,
+    control_law,
+    controller_design,
+    is_built_in,
+)
+from platoon_env.scenarios.leaders import EMERGENCY_BRAKING, PROFILES, LeaderPlan, leader_plan
 from platoon_env.scenarios.loader import ScenarioSource, make_scenario
 from platoon_env.scenarios.model import (
-    ControlLaw,
     LinearModel,
     check_factory_arguments,
     check_stable,
-    control_law,
     discretise,
     follower_loop,
     platoon_model,
@@ -15,8 +21,15 @@ from platoon_env.scenarios.model import (
 from platoon_env.scenarios.presets import PRESETS
 from platoon_env.scenarios.scenario import Scenario
 from platoon_env.scenarios.sensors import (
+    CHANNEL_MEANINGS,
+    CHANNELS,
     GAP_SENSORS,
+    LIKE_SENSOR,
+    LINK_CHANNELS,
     MEASURED_STATE,
+    RADIO,
+    RADIO_JAM,
+    RADIO_SPEED,
     SENSORS,
     SPEED_SENSORS,
     STATES,
@@ -27,10 +40,20 @@ from platoon_env.scenarios.sensors import (
 from platoon_env.scenarios.toml import parse_toml
 
 __all__ = [
+    "CHANNELS",
+    "CHANNEL_MEANINGS",
+    "CONSTANT_GAP",
+    "CONTROLLERS",
+    "EMERGENCY_BRAKING",
     "GAP_SENSORS",
+    "LIKE_SENSOR",
+    "LINK_CHANNELS",
     "MEASURED_STATE",
     "PRESETS",
     "PROFILES",
+    "RADIO",
+    "RADIO_JAM",
+    "RADIO_SPEED",
     "SENSORS",
     "SPEED_SENSORS",
     "STATES",
@@ -43,8 +66,10 @@ __all__ = [
     "check_factory_arguments",
     "check_stable",
     "control_law",
+    "controller_design",
     "discretise",
     "follower_loop",
+    "is_built_in",
     "leader_plan",
     "make_scenario",
     "parse_toml",

@@ -11,6 +11,7 @@ from platoon_env.limits import checked_number
 from platoon_env.traces import Trace
 
 Leader = str | Trace | Callable[[float], float]
+EMERGENCY_BRAKING = -8.0  # m/s², where commands have no limit
 
 
 class LeaderPlan(NamedTuple):
@@ -18,6 +19,8 @@ class LeaderPlan(NamedTuple):
 
     command = feedforward + clip(gain·(wanted − speed), brake, throttle)
     wanted = base + share·(the starting speed) + wander·(a uniform draw, renewed every `period` ticks)
+
+    From a tick drawn between `stop_from` and `stop_by`, it brakes to a stop at its limit instead.
     """
 
     table: Floats  # (ticks + 1, 3): feedforward in m/s², base in m/s, share
@@ -26,6 +29,8 @@ class LeaderPlan(NamedTuple):
     throttle: float  # m/s²
     wander: float  # m/s
     period: float  # ticks
+    stop_from: float = np.inf  # ticks
+    stop_by: float = np.inf
 
 
 def _plan(
@@ -64,6 +69,11 @@ def _hard_brake(time: Floats) -> LeaderPlan:
     return _plan(time, share=time < 30, gain=min(5.0, 1 / time[1]), brake=-6.0)
 
 
+def _emergency(time: Floats) -> LeaderPlan:
+    """As `highway`, until it brakes to a stop at its limit, at a random time from 10 to 60 s."""
+    return _highway(time)._replace(stop_from=10 / float(time[1]), stop_by=60 / float(time[1]))
+
+
 def _paper(time: Floats) -> LeaderPlan:
     """Gains 19.9 m/s with the paper's command, 2·exp(−0.01·k) from k = 1."""
     return _plan(time, feedforward=2 * np.exp(-0.1 * (time + time[1])))
@@ -83,6 +93,7 @@ PROFILES: dict[str, Callable[[Floats], LeaderPlan]] = {
     "highway": _highway,
     "stop-and-go": _stop_and_go,
     "hard-brake": _hard_brake,
+    "emergency": _emergency,
     "paper": _paper,
     "paper-braking": _paper_braking,
 }

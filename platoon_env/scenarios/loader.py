@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from platoon_env.errors import PlatoonError, check_keys, first_problem, unknown
 from platoon_env.limits import checked_number
+from platoon_env.scenarios.controllers import CONSTANT_GAP
 from platoon_env.scenarios.leaders import PROFILES
 from platoon_env.scenarios.presets import PRESETS
 from platoon_env.scenarios.scenario import Scenario
@@ -25,7 +26,7 @@ def make_scenario(name_or_toml_path: ScenarioSource = "road", **overrides: Any) 
     """A frozen, validated scenario: a built-in one, a TOML file's or a given one, with `overrides` applied.
 
     A mapping is read as a file would be. A trace as `leader` sets the starting speed and, unless `duration` comes
-    with it, the duration.
+    with it, the duration. A controller that keeps a constant gap sets the headway to 0.
     """
     source = name_or_toml_path
     if isinstance(source, Scenario):
@@ -52,6 +53,11 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
             changes.setdefault("duration", leader.duration)
     if isinstance(limits := changes.get("command_limits"), str) and limits == "none":
         changes["command_limits"] = None  # TOML has no null
+    if isinstance(controller := changes.get("controller"), str):
+        if controller in CONSTANT_GAP:
+            changes.setdefault("headway", 0.0)
+        elif ".py:" in controller and folder != Path():
+            changes["controller"] = str(folder / controller)
     merged = {**settings, **changes}
     if isinstance(merged.get("leader"), Trace):
         if "speed" in changes:

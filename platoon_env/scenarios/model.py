@@ -1,7 +1,6 @@
-"""The linear model of one follower, and its controller's gains."""
+"""The linear model of one follower, alone and under its controller."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
@@ -10,6 +9,8 @@ from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError, UnstableError, check_type
 from platoon_env.kernels import add_product, checked_lanes, product
 from platoon_env.limits import MAX_FOLLOWERS, checked_array, checked_count, checked_number
+from platoon_env.scenarios.controllers import ControlLaw as ControlLaw
+from platoon_env.scenarios.controllers import control_law, is_built_in
 from platoon_env.scenarios.scenario import Scenario
 from platoon_env.scenarios.sensors import GAP_SENSORS, MEASURED_STATE
 
@@ -96,48 +97,16 @@ def platoon_model(scenario: Scenario) -> LinearModel:
     return LinearModel(A, B, C, scenario.dt, np.array(scenario.sensor_noise), scenario.process_noise)
 
 
-class ControlLaw(NamedTuple):
-    """u ← error·ê + acceleration·â + speed_difference·Δv̂ + acceleration_ahead·â_ahead + own·u + ahead·u_ahead."""
-
-    error: float
-    acceleration: float
-    speed_difference: float
-    acceleration_ahead: float
-    own: float
-    ahead: float
-
-    @property
-    def on_estimate(self) -> Floats:
-        """The gains on the five estimated states."""
-        return np.array([self.error, 0.0, self.acceleration, self.speed_difference, self.acceleration_ahead])
-
-
-def control_law(scenario: Scenario) -> ControlLaw:
-    """Ploeg's CACC, with its two equations multiplied out.
-
-    ξ = kp·ê + kd·(Δv̂ − h·â) + kdd·(â_ahead + (h/τ − 1)·â − (h/τ)·u) + u_ahead
-    u ← exp(−dt/h)·u + (1 − exp(−dt/h))·ξ
-    """
-    h, lags = scenario.headway, scenario.headway / scenario.tau
-    blend = 1 - float(np.exp(-scenario.dt / h))
-    return ControlLaw(
-        error=blend * scenario.kp,
-        acceleration=blend * (scenario.kdd * (lags - 1) - scenario.kd * h),
-        speed_difference=blend * scenario.kd,
-        acceleration_ahead=blend * scenario.kdd,
-        own=1 - blend - blend * scenario.kdd * lags,
-        ahead=blend,
-    )
-
-
 def follower_loop(scenario: Scenario) -> tuple[Floats, Floats]:
     """One follower under its controller, as z ← F·z + G·s.
 
-    z = [e, a, Δv, a_ahead, u] leaves out the speed, which nothing feeds back. s = [u_ahead, w_ahead, w, x − x̂ (5)].
+    z = [e, a, Δv, a_ahead, u] leaves out the speed. s = [u_ahead, w_ahead, w, x − x̂ (5)]. The leader's beacon has no
+    input of its own: v − v_0 stands as −Δv, which is exact for vehicle 2 and gives every follower's poles.
     The extra last row of F and G gives the command that the follower applies in this tick.
     """
     model, law, kept = platoon_model(scenario), control_law(scenario), [0, 2, 3, 4]
     A, (ahead, own) = model.A[np.ix_(kept, kept)], model.B[kept].T
+    law = law._replace(speed_difference=law.speed_difference - law.over_leader)
     next_command = np.r_[law.on_estimate[kept], law.own, law.ahead, 0, 0, -law.on_estimate]
     applied = np.eye(13)[4] if scenario.command_delay else next_command
     plant = np.column_stack([A, np.zeros(4), ahead, ahead, own, np.zeros((4, 5))]) + np.outer(own, applied)
@@ -146,10 +115,12 @@ def follower_loop(scenario: Scenario) -> tuple[Floats, Floats]:
 
 
 def check_stable(scenario: Scenario) -> None:
-    """Refuse a controller that is unstable even with perfect sensors."""
+    """Refuse a controller that is unstable even with perfect sensors. A user's own cannot be checked."""
+    if not is_built_in(scenario.controller):
+        return
     radius = np.abs(np.linalg.eigvals(follower_loop(scenario)[0][:5])).max()
     if radius >= 1:
+        keys = "kp, kd, kdd, headway, tau or dt" if scenario.controller == "ploeg" else "dt, tau or headway"
         raise UnstableError(
-            f"the control loop is unstable (spectral radius {radius:.4g}) even with perfect sensors; "
-            "change kp, kd, kdd, headway, tau or dt"
+            f"the control loop is unstable (spectral radius {radius:.4g}) even with perfect sensors; change {keys}"
         )

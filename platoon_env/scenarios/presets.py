@@ -40,6 +40,20 @@ _STEPWISE = _PAPER | {
     ),
 }
 
+# The platoon of Iorio et al.'s injection attacks on Plexe: gaps of 10 m at 100 km/h.
+_PLEXE: dict[str, Any] = {
+    "vehicles": 8,
+    "duration": 60.0,
+    "dt": 0.01,
+    "tau": 0.5,
+    "command_limits": (-9.0, 2.5),
+    "speed": 100 / 3.6,
+    "leader": "cruise",
+    "sensor_noise": 0.0,
+    "process_noise": 0.0,
+    "beacon_period": 0.1,
+}
+
 PRESETS: dict[str, dict[str, Any]] = {
     "road": {},
     "lab": _LAB,
@@ -47,4 +61,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper-braking": _PAPER | {"leader": "paper-braking"},
     "paper-stepwise": _STEPWISE,
     "paper-platoon10": _PAPER | {"vehicles": 10},
+    "emergency": {"leader": "emergency"},
+    "plexe-ploeg": _PLEXE | {"headway": 0.288, "kdd": 0.0},
+    "plexe-path": _PLEXE | {"controller": "path", "headway": 0.0, "standstill": 10.0},
+    "plexe-flatbed": _PLEXE | {"controller": "flatbed", "headway": 0.0, "standstill": 10.0},
 }

@@ -1,6 +1,7 @@
 """A scenario: everything about the world but the attack and the defence."""
 
 import hashlib
+import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -16,7 +17,9 @@ from pydantic import (
 )
 
 from platoon_env.errors import PlatoonError, check_call, first_problem, unknown
+from platoon_env.imports import name_of
 from platoon_env.limits import MAX_DURATION, MAX_TICKS, MAX_VEHICLES, checked_count, checked_number
+from platoon_env.scenarios.controllers import CONSTANT_GAP, CONTROLLERS
 from platoon_env.scenarios.leaders import PROFILES, Leader, leader_plan
 from platoon_env.scenarios.sensors import SENSORS, sensor_names
 from platoon_env.traces import Trace
@@ -45,6 +48,12 @@ def _check_leader(leader: Any) -> Any:
     raise unknown("leader", leader, [*PROFILES, "or give a trace file"])
 
 
+def _check_controller(controller: Any) -> Any:
+    if callable(controller) or (isinstance(controller, str) and (controller in CONTROLLERS or ":" in controller)):
+        return controller
+    raise unknown("controller", controller, [*CONTROLLERS, "or give a factory, module:factory or file.py:factory"])
+
+
 def _check_command_limits(limits: tuple[float, float] | None) -> tuple[float, float] | None:
     if limits is not None and not -100 <= limits[0] < 0 < limits[1] <= 100:
         raise PlatoonError(f"command_limits must be a pair with -100 ≤ lowest < 0 < highest ≤ 100, not {limits}")
@@ -52,6 +61,9 @@ def _check_command_limits(limits: tuple[float, float] | None) -> tuple[float, fl
 
 
 Time = Annotated[float, _within(0, MAX_DURATION)]
+Span = Annotated[float, _within(0.001, 100)]
+# `describe` leaves these out at their defaults, so a world without them keeps its description in stored files.
+_OPTIONAL_KEYS = ("controller", "beacon_period", "radio_delay", "radio_loss", "radio_burst")
 
 
 class Burst(BaseModel):
@@ -76,7 +88,8 @@ class Scenario(BaseModel):
     duration: Annotated[float, _within(0.001, MAX_DURATION)] = 120.0  # s
     dt: Annotated[float, _within(0.001, 1)] = 0.1  # s
 
-    headway: Annotated[float, _within(0.01, 10)] = 0.5  # s
+    controller: Annotated[str | Callable[..., Any], PlainValidator(_check_controller)] = "ploeg"
+    headway: Annotated[float, _within(0, 10)] = 0.5  # s
     tau: Annotated[float, _within(0.001, 10)] = 0.1  # s, the drive line's lag
     kp: Annotated[float, _within(0.001, 100)] = 0.2  # 1/s²
     kd: Annotated[float, _within(0, 100)] = 0.7  # 1/s
@@ -95,6 +108,11 @@ class Scenario(BaseModel):
     sensor_noise: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 100)] = 0.1  # bound
     noise_windows: tuple[tuple[Time, Time], ...] | None = None  # s; None means always
     process_noise: Annotated[float, _within(0, 10)] = 0.1  # m/s², bound
+
+    beacon_period: Span | None = None  # s; None means each tick
+    radio_delay: Annotated[float, _within(0, 10)] = 0.0  # s
+    radio_loss: Annotated[float, _within(0, 1)] = 0.0  # the share of beacons lost
+    radio_burst: Span | None = None  # s, the mean length of a run of losses; None means one beacon
 
     schedule: tuple[Burst, ...] = ()
     stop_on_collision: bool = True  # for `run_episodes`; the envs have an option of their own
@@ -117,6 +135,24 @@ class Scenario(BaseModel):
                 raise PlatoonError(f"each entry of {key} must start before it ends")
         return self
 
+    @model_validator(mode="after")
+    def _check_controller_and_link(self) -> Self:
+        if self.controller in CONSTANT_GAP and self.headway:
+            raise PlatoonError(f"{self.controller} keeps the constant gap `standstill`, so its headway must be 0")
+        if self.controller in ("ploeg", "acc"):
+            checked_number("headway", self.headway, 0.01, 10)
+        if self.beacons_in_a_burst < 1 - 1e-9:
+            raise PlatoonError(f"radio_burst must be at least one beacon long, which is {self.beacon_interval:g} s")
+        if 1 > self.radio_loss > self.beacons_in_a_burst / (self.beacons_in_a_burst + 1) + 1e-9:
+            least = self.beacon_interval * self.radio_loss / (1 - self.radio_loss)
+            raise PlatoonError(f"to lose {self.radio_loss:g} of the beacons, radio_burst must be at least {least:g} s")
+        return self
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A scenario pickled by an earlier version gets the defaults of the keys that it did not have."""
+        defaults = {key: field.default for key, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with `update` applied, and checked, which pydantic's own does not do."""
         try:
@@ -129,6 +165,25 @@ class Scenario(BaseModel):
         """The length of an episode."""
         return round(self.duration / self.dt)
 
+    def ticks_in(self, delay: float) -> int:
+        """A delay in ticks, rounded up: what arrives between two ticks is used in the second."""
+        return math.ceil(delay / self.dt - 1e-9)
+
+    @property
+    def beacon_interval(self) -> float:
+        """The time from one beacon to the next, in s. A car sends one in a tick at most."""
+        return max(self.beacon_period or 0.0, self.dt)
+
+    @property
+    def beacons_in_a_burst(self) -> float:
+        """The mean length of a run of losses."""
+        return self.radio_burst / self.beacon_interval if self.radio_burst else 1.0
+
+    @property
+    def has_perfect_link(self) -> bool:
+        """Whether each command reaches the car behind in the same tick."""
+        return self.beacon_interval == self.dt and not self.radio_delay and not self.radio_loss
+
     @property
     def speed_range(self) -> tuple[float, float]:
         """The lowest and highest speed at the start, in m/s."""
@@ -136,7 +191,10 @@ class Scenario(BaseModel):
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data. A trace or a function stands as its name and a hash of how it drives."""
-        settings = self.model_dump(mode="json", exclude={"leader", "speed", "sensor_noise"})
+        settings = self.model_dump(mode="json", exclude={"leader", "speed", "sensor_noise", *_OPTIONAL_KEYS})
+        for key in _OPTIONAL_KEYS:
+            if (value := getattr(self, key)) != type(self).model_fields[key].default:
+                settings[key] = name_of(value) if callable(value) else np.asarray(value).tolist()
         settings |= {key: np.asarray(getattr(self, key)).tolist() for key in ("speed", "sensor_noise")}
         if isinstance(self.leader, str):
             return settings | {"leader": self.leader}

@@ -1,4 +1,4 @@
-"""The nine sensors of a follower, and what each measures."""
+"""The nine sensors of a follower, what each measures, and the three channels of the radio."""
 
 from collections.abc import Iterable
 
@@ -11,14 +11,26 @@ GAP_SENSORS = (0, 5, 7)
 SPEED_SENSORS = (1, 6, 8)
 TRIPLES = (GAP_SENSORS, SPEED_SENSORS)
 
+# A channel is what an adversary can attack: a sensor, or one of three parts of the beacon of the car ahead.
+LINK_CHANNELS = ("radio", "radio-speed", "jam")
+CHANNELS = SENSORS + LINK_CHANNELS
+CHANNEL_MEANINGS = (
+    *("gap" if state == 0 else STATES[state] for state in MEASURED_STATE),
+    "command in the beacon of the car ahead",
+    "speed in that beacon",
+    "above 0, that beacon is lost",
+)
+RADIO, RADIO_SPEED, RADIO_JAM = range(len(SENSORS), len(CHANNELS))
+LIKE_SENSOR = (*range(len(SENSORS)), 4, 1, 4)  # for each channel, the sensor whose unit and noise give its scale
+
 
 def sensor_names(sensors: str | Iterable[str]) -> tuple[str, ...]:
-    """Checked names, from a sequence or from a string such as "y1,y2"."""
+    """Checked names of channels, from a sequence or from a string such as "y1,y2"."""
     if isinstance(sensors, str):
         sensors = sensors.replace(",", " ").split()
     check_type("sensors", sensors, Iterable, "names such as ('y1', 'y2')")
     names = tuple(name.lower() if isinstance(name, str) else name for name in sensors)
-    check_keys("sensor", names, SENSORS)
+    check_keys("sensor", names, CHANNELS)
     for name in names:
         if names.count(name) > 1:
             raise PlatoonError(f"sensor {name!r} is named twice")
@@ -26,5 +38,5 @@ def sensor_names(sensors: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def sensor_indices(sensors: str | Iterable[str]) -> tuple[int, ...]:
-    """The column of each named sensor in the readings."""
-    return tuple(SENSORS.index(name) for name in sensor_names(sensors))
+    """The column of each named sensor in the readings; the radio's channels follow them."""
+    return tuple(CHANNELS.index(name) for name in sensor_names(sensors))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, direct, for
 from platoon_env.limits import MAX_ENVS, MAX_FOLLOWERS, check_memory, checked_count
 from platoon_env.protocols import Defense, Threat, Verdict, View
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
-from platoon_env.scenarios import Scenario, check_stable
+from platoon_env.scenarios import CHANNELS, RADIO, RADIO_JAM, Scenario, check_stable
 from platoon_env.simulation import dynamics
+from platoon_env.simulation.driving import NO_ADVICE, Driver, needs_driver
 from platoon_env.simulation.tap import corrupt, make_tap
 from platoon_env.simulation.world import empty_fleet, make_world
 
@@ -21,11 +22,15 @@ _BYTES_PER_FOLLOWER = 2_000  # at a tick's peak, with the simulator's own; a def
 
 
 class Simulator(OwnsArrays):
-    """n platoons under one threat. A tick runs plant → sensors → adversary → defence → controller → plant.
+    """n platoons under one threat. A tick runs:
+
+        plant → sensors and radio → adversary → defence → controller → the defence's advice → plant
 
     Between ticks the clean readings lie ready: `view` shows them to an adversary, and `step` takes its injection.
     The properties describe the targets, and are live: copy what you keep.
     """
+
+    driver: Driver | None = None  # None in the plain case, which one kernel covers
 
     def __init__(self, threat: Threat, defense: DefenseSource, n: int) -> None:
         scenario = threat.scenario
@@ -39,11 +44,18 @@ class Simulator(OwnsArrays):
         self.defense: Defense = DEFENSES.make(defense, threat.model, followers)
         self.fleet, self.tap = empty_fleet(scenario.vehicles, self.n), make_tap(threat, self.n)
         self.targets = slice(self.tap.first_lane, self.tap.first_lane + self.n)  # their rows among the followers
-        self.injected = np.zeros((9, self.n))  # the last injection, in lanes
+        self.injected = np.zeros((len(CHANNELS) if threat.on_link else 9, self.n))  # the last injection, in lanes
         # For all followers; it is stale for a platoon that has been reset since.
         self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, 9), bool), np.zeros((followers, 9)))
         self._shapes = tuple(part.shape for part in self.last_verdict)
-        self._world, self._least_squares = make_world(scenario, threat.model), threat.model.least_squares
+        self.world, self._least_squares = make_world(scenario, threat.model), threat.model.least_squares
+        if needs_driver(threat, self.defense):
+            self.driver = Driver(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(
+            {"world" if key == "_world" else key: value for key, value in state.items()}
+        )  # as released
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
         """Begin new episodes where `rows` (n,) is true. `seeds` (n,) fix the start, the leader and the noise."""
@@ -51,6 +63,8 @@ class Simulator(OwnsArrays):
         if not rows.shape == seeds.shape == (self.n,):
             raise PlatoonError(f"rows and seeds must have shape {(self.n,)}, not {rows.shape} and {seeds.shape}")
         self._restart(self.injected, rows, seeds)
+        if self.driver:
+            self.driver.reset(self, rows)
         self.defense.reset(np.concatenate([rows] * (self.scenario.vehicles - 1)), self._first_estimate())
 
     def view(self) -> View:
@@ -82,8 +96,8 @@ class Simulator(OwnsArrays):
                 f"with shapes {self._shapes}; check_defense names what is wrong"
             )
         self.last_verdict = verdict
-        commands = np.empty((2, len(readings)))
-        if not self._advance(as_lanes(verdict.estimate), commands):
+        estimate, commands, driver = as_lanes(verdict.estimate), np.empty((2, len(readings))), self.driver
+        if not (self._advance(estimate, commands) if driver is None else driver.advance(self, estimate, commands)):
             raise UnstableError(
                 f"the loop overflowed after {self.fleet.tick.max() * self.scenario.dt:g} s: "
                 f"the defence {self.defense_name!r} gave a NaN or a diverging estimate"
@@ -112,13 +126,48 @@ class Simulator(OwnsArrays):
 
     @property
     def commands(self) -> Floats:
-        """u_ahead and u in the last tick, (n, 2)."""
+        """The true u_ahead and u in the last tick, (n, 2)."""
         return self.tap.commands.T
 
     @property
     def injection(self) -> Floats:
         """The last injection, (n, 9)."""
-        return self.injected.T
+        return self.injected[:9].T
+
+    @property
+    def link_injection(self) -> Floats:
+        """The last injection on `radio`, `radio-speed` and `jam`, (n, 3)."""
+        return self.injected[9:].T if self.threat.on_link else np.zeros((self.n, 3))
+
+    @property
+    def radio_attacked(self) -> Bools:
+        """Whether the last beacon was falsified or jammed, (n,)."""
+        link = self.link_injection
+        return np.asarray(link[:, :-1].any(axis=1) | (link[:, RADIO_JAM - RADIO] > 0))
+
+    @property
+    def radio_suspicion(self) -> Floats:
+        """The defence's suspicion of the radio, (n,); 0 if it reports none."""
+        if (reported := getattr(self.defense, "radio_suspicion", None)) is None:
+            return np.zeros(self.n)
+        suspicion = np.asarray(reported, np.float64)
+        if suspicion.shape != self._shapes[0][:1] or not (suspicion.min() >= 0 and suspicion.max() <= 1):
+            raise PlatoonError(f"radio_suspicion of {self.defense_name!r} must be one number in [0, 1] for each row")
+        return np.where(self.fleet.tick > 0, suspicion[self.targets], 0.0)
+
+    @property
+    def received(self) -> Floats:
+        """u_ahead as it was received in the last tick, and the age of its beacon in s, (n, 2)."""
+        if self.driver is None:
+            return np.column_stack([self.commands[:, 0], np.zeros(self.n)])
+        command, _, age = self.driver.link.heard[:, self.scenario.target - 2]
+        return np.column_stack([command, age * self.scenario.dt])
+
+    @property
+    def advice(self) -> Floats:
+        """The last ceiling, radio trust and extra gap, (n, 3)."""
+        given = NO_ADVICE if self.driver is None else self.driver.advice[:, self.targets].T
+        return np.where(self.fleet.tick[:, None] > 0, given, NO_ADVICE)
 
     @property
     def verdict(self) -> Verdict:
@@ -141,11 +190,11 @@ class Simulator(OwnsArrays):
 
     @cached_property
     def _restart(self) -> Callable[..., None]:
-        return direct(dynamics.restart, self.fleet, self._world, self.tap)
+        return direct(dynamics.restart, self.fleet, self.world, self.tap)
 
     @cached_property
     def _advance(self) -> Callable[..., bool]:
-        return direct(dynamics.advance, self.fleet, self._world, self.tap)
+        return direct(dynamics.advance, self.fleet, self.world, self.tap)
 
     @cached_property
     def _tamper(self) -> Callable[..., bool]:

@@ -1,4 +1,8 @@
-"""Where the adversary sits: between the target's sensors and its defence."""
+"""Where the adversary sits: between the target's sensors and its defence, and in the beacons of the car ahead.
+
+It acts before this tick's commands exist. So its clean reading of `radio` is the last command of the car ahead; that
+of `radio-speed` is that car's speed, and that of `jam` is 0.
+"""
 
 from typing import NamedTuple
 
@@ -7,10 +11,12 @@ import numpy as np
 from platoon_env.arrays import Floats, Ints
 from platoon_env.kernels import clip, hot_kernel, kernel
 from platoon_env.protocols import Threat
+from platoon_env.scenarios import RADIO, RADIO_JAM
+from platoon_env.simulation.world import APPLIED, SPEED, Fleet
 
 
 class Tap(NamedTuple):
-    """The threat's k sensors on the targets of P platoons."""
+    """The threat's k channels on the targets of P platoons."""
 
     first_lane: int  # the first target's, among all followers
     columns: Ints  # (k,)
@@ -26,27 +32,38 @@ def make_tap(threat: Threat, platoons: int) -> Tap:
 
 
 @kernel
-def listen(tap: Tap, readings: Floats, applied: Floats) -> None:
-    """Take the targets' share of all followers' `readings`, and of all vehicles' `applied` commands, (V, P)."""
-    platoons = applied.shape[1]
-    for own, sensor in enumerate(tap.columns):
-        source = readings[sensor][tap.first_lane :]
+def listen(tap: Tap, fleet: Fleet) -> None:
+    """Take the clean values of the threat's channels, and the last commands."""
+    platoons = len(fleet.tick)
+    ahead = tap.first_lane // platoons
+    for own, channel in enumerate(tap.columns):
+        if channel < RADIO:
+            source = fleet.readings[channel][tap.first_lane :]
+        else:
+            source = fleet.motion[APPLIED if channel == RADIO else SPEED, ahead]
         for p in range(platoons):
-            tap.readings[own, p] = source[p]
+            tap.readings[own, p] = 0.0 if channel == RADIO_JAM else source[p]
     for row in range(2):
-        source = applied[tap.first_lane // platoons + row]
+        source = fleet.motion[APPLIED, ahead + row]
         for p in range(platoons):
             tap.commands[row, p] = source[p]
 
 
 @hot_kernel
 def corrupt(tap: Tap, wanted: Floats, unit: float, readings: Floats, injection: Floats) -> bool:
-    """Add `unit × wanted`, cut to the budget, to `readings`, and note it in `injection`. False if not finite."""
+    """Note `unit × wanted`, cut to the budget, in `injection`, and add it to `readings`. False if not finite."""
     unusable = 0
-    for own, sensor in enumerate(tap.columns):
-        target, injected = readings[sensor][tap.first_lane :], injection[sensor]
-        for p in range(len(injected)):
+    for own in range(len(wanted)):
+        for p in range(wanted.shape[1]):
             unusable += not abs(wanted[own, p]) < np.inf
+    if unusable:
+        return False
+    for own, channel in enumerate(tap.columns):
+        injected = injection[channel]
+        for p in range(len(injected)):
             injected[p] = clip(unit * wanted[own, p], -tap.budget, tap.budget)
-            target[p] += injected[p]
-    return unusable == 0
+        if channel < RADIO:  # the link takes the radio's share from `injection`
+            target = readings[channel][tap.first_lane :]
+            for p in range(len(injected)):
+                target[p] += injected[p]
+    return True

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
-from platoon_env.scenarios import ControlLaw, LeaderPlan, LinearModel, Scenario, control_law, leader_plan
+from platoon_env.scenarios import ControlLaw, LeaderPlan, LinearModel, Scenario, control_law, is_built_in, leader_plan
 
 
 class Physics(NamedTuple):
@@ -57,6 +57,8 @@ class Fleet(NamedTuple):
 
 
 SPEED, ACCELERATION, COMMAND, APPLIED, SCRATCH = range(5)
+LEADER_KEY, NOISE_KEY, TICK_KEY = range(3)
+LOSS_DRAWS = 2**20  # where the link's draws begin among a tick's, past those of the vehicles
 
 
 def empty_fleet(vehicles: int, platoons: int) -> Fleet:
@@ -98,6 +100,6 @@ def make_world(scenario: Scenario, model: LinearModel) -> World:
         physics,
         Sensing(model.C, model.sensor_noise, noisy),
         leader_plan(scenario.leader, scenario.ticks, scenario.dt),
-        control_law(scenario),
+        control_law(scenario) if is_built_in(scenario.controller) else ControlLaw(0.0),
         start=(*scenario.speed_range, scenario.start_error, scenario.start_speed_difference),
     )

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from platoon_env.arrays import Bools, Floats
 from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, clip, direct, hot_kernel, kernel
 from platoon_env.protocols import Threat, View
+from platoon_env.scenarios import RADIO
 
 PUSH_PER_NOISE_BOUND = 5.0  # 1/s²: the default limit on the offset's acceleration
 POSITION_GAIN = 0.05
@@ -32,12 +33,18 @@ class Phantom(OwnsArrays):
     """Reports a smoothed copy of its clean readings plus an offset, whose acceleration its owner steers.
 
     The smoother is an α-β filter on what the commands leave unexplained. Its gains, per 0.1 s tick, are `agility`
-    times 0.05 on position and `agility`² times 0.00625/s on rate.
+    times 0.05 on position and `agility`² times 0.00625/s on rate. The radio has no noise to hide, so its
+    channels get the offset alone.
     """
+
+    _sensed: Floats | None = None  # (k, 1): 1 for a sensor and 0 for the radio, if that is attacked
 
     def __init__(self, threat: Threat, n: int, agility: ArrayLike = 1.0) -> None:
         model, shape = threat.model, (len(threat.sensors), n)
-        self._A, self._B, self._C, self._dt = model.A, model.B, model.C[threat.columns], model.dt
+        self._A, self._B, self._C, self._dt = model.A, model.B, model.C[threat.like_sensors], model.dt
+        if threat.on_link:
+            sensed = (threat.columns < RADIO)[:, None].astype(np.float64)
+            self._sensed, self._C = sensed, self._C * sensed
         self._budget = threat.budget
         agility, tenths = np.full(n, agility, np.float64), model.dt / 0.1
         gains = np.minimum(
@@ -64,6 +71,8 @@ class Phantom(OwnsArrays):
     def forge(self, readings: Floats, commands: Floats, acceleration: Floats) -> Floats:
         """`inject`, in lanes."""
         injection = np.empty(readings.shape)
+        if self._sensed is not None:
+            readings = readings * self._sensed
         self._tick(readings, commands, acceleration, injection)
         return injection
 

@@ -26,7 +26,7 @@ class Steering:
     def __init__(self, threat: Threat, n: int) -> None:
         self.threat, self.unit = threat, threat.budget
         self.action: Floats = np.zeros((len(threat.sensors), n))  # in [−1, 1]; its owner sets it before each step
-        scales = [READING_SCALE[threat.columns], COMMAND_SCALE, np.ones(len(threat.sensors)), *self._own_scales()]
+        scales = [READING_SCALE[threat.like_sensors], COMMAND_SCALE, np.ones(len(threat.sensors)), *self._own_scales()]
         if threat.knowledge == "full":
             scales += [STATE_SCALE, STATE_SCALE, np.ones(9), np.ones(9)]
         self.scaler = Scaler(scales)
@@ -59,7 +59,7 @@ class PhantomSteering(Steering):
     ticks = 5
 
     def __init__(self, threat: Threat, n: int, push: float | None = None) -> None:
-        self._push = PUSH_PER_NOISE_BOUND * threat.model.noise_scale[threat.columns]
+        self._push = PUSH_PER_NOISE_BOUND * threat.model.noise_scale[threat.like_sensors]
         if push is not None:
             self._push[:] = checked_number("push", push, 1e-9, MAX_INJECTION)
         self._phantom = Phantom(threat, n)

@@ -1,0 +1,67 @@
+"""A detector that judges the radio too."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats
+from platoon_env.detection.detector import Detector, Evidence, checked_suspicion
+from platoon_env.errors import check_call
+from platoon_env.protocols import Advice, Beacon, Verdict
+from platoon_env.scenarios import LinearModel
+
+_UNKNOWN_COMMAND = 2.0  # m/s²: the spread of the command ahead, for a filter that is not told it
+
+
+class RadioEvidence(NamedTuple):
+    """What the beacons of the car ahead have said."""
+
+    age: Floats  # (n,), s since the last one was sent
+    mismatch: Floats  # (n,), m/s²: the acceleration that their commands would give, less y5
+
+
+class RadioDetector(Detector):
+    """A `Detector` with one more method to write, `suspect_radio`.
+
+    While the radio's suspicion is above the threshold, neither the filter nor the controller uses it: both take the
+    estimated acceleration ahead in the place of the command ahead.
+    """
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        super().__init__(model, n)
+        check_call(f"{type(self).__name__}.suspect_radio", self.suspect_radio, ["evidence", "radio"])
+        self.radio_suspicion, self._announced, self._age = np.zeros(n), np.zeros(n), np.zeros(n)
+
+    @abstractmethod
+    def suspect_radio(self, evidence: Evidence, radio: RadioEvidence) -> Floats:
+        """The suspicion of the radio in this tick, (n,), in [0, 1]. It is asked after `suspect`."""
+
+    def radio_evidence(self, readings: Floats) -> RadioEvidence:
+        """The evidence on the radio that `readings` would give; nothing changes."""
+        return RadioEvidence(self._age, self._announced - readings[:, 4])
+
+    def reset(self, rows: Bools, estimate: Floats) -> None:
+        super().reset(rows, estimate)
+        self._announced, self._age = np.where(rows, 0.0, self._announced), np.where(rows, 0.0, self._age)
+        self.radio_suspicion = np.where(rows, 0.0, self.radio_suspicion)
+
+    def advise(self) -> Advice:
+        """Drop the radio where it is suspected."""
+        return Advice(radio_trust=(self.radio_suspicion <= self.threshold).astype(np.float64))
+
+    def receive(self, beacon: Beacon) -> None:
+        """Note how old the last beacon is."""
+        self._age = beacon.age
+
+    def predict(self, commands: Floats) -> None:
+        self._announced = self.model.A[4, 4] * self._announced + self.model.B[4, 0] * commands[:, 0]
+        self._commands, dropped = np.array(commands, np.float64), self.radio_suspicion > self.threshold
+        believed = np.c_[np.where(dropped, self.filter.estimate[:, 4], commands[:, 0]), commands[:, 1]]
+        self.filter.predict(believed, unknown=np.outer(dropped, [_UNKNOWN_COMMAND, 0.0]))
+
+    def _judge(self, evidence: Evidence) -> Verdict:
+        verdict, radio = super()._judge(evidence), self.radio_evidence(evidence.readings)
+        label = f"{type(self).__name__}.suspect_radio"
+        self.radio_suspicion = checked_suspicion(label, self.suspect_radio(evidence, radio), (self.n,))
+        return verdict

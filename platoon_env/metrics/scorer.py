@@ -1,0 +1,87 @@
+"""Keeps the score of episodes as they run."""
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats
+from platoon_env.kernels import direct, kernel
+from platoon_env.metrics.comfort import msdv, ride_comfort
+from platoon_env.metrics.safety import Metrics
+from platoon_env.simulation import Fleet, Simulator
+
+SPLIT_DISTANCE, SPLIT_TIME = 20.0, 1.5  # m and s
+_MOVING = 1.0  # m/s; below this, a time gap means little
+_CLOSING = 1e-9  # m/s; below this, it is rounding
+_SQUARES, _PEAK, _PLATOON_PEAK, _MIN_GAP, _WRONG, _CRASH_TICK, _IMPACT, _TIME_LEFT, _BRAKING = range(9)
+_TIME_GAPS, _MOVING_TICKS, _SPLIT, _TOTALS = range(9, 13)
+
+
+class Scorer:
+    """Keeps score as a simulator runs its episodes, from just after their reset."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        scenario, self._simulator = simulator.scenario, simulator
+        self._totals = np.zeros((_TOTALS, simulator.n))
+        self._totals[[_MIN_GAP, _TIME_LEFT]] = np.inf
+        self._acceleration = np.zeros((scenario.ticks, simulator.n))
+        self._track = direct(_track, self._totals, simulator.fleet, scenario.target - 2, scenario.standstill)
+
+    def count(self, tick: int, rows: Bools) -> None:
+        """Take in the tick that `rows` have just run."""
+        self._acceleration[tick] = self._simulator.state[:, 2]
+        self._totals[_WRONG] += rows & self._simulator.misled
+        self._track(rows)
+
+    def metrics(self, row: int, seed: int) -> Metrics:
+        """The score of the episode in `row`."""
+        scenario, fleet, totals = self._simulator.scenario, self._simulator.fleet, self._totals[:, row].tolist()
+        ticks, collisions, dt = int(fleet.tick[row]), int(fleet.collisions[row]), scenario.dt
+        acceleration = self._acceleration[:ticks, row]
+        start = scenario.comfort_from if scenario.comfort_from <= (ticks - 1) * dt else 0.0
+        return Metrics(
+            seed=seed,
+            duration=round(ticks * dt, 9),
+            collisions=collisions,
+            first_collision=round(totals[_CRASH_TICK] * dt, 9) if collisions else None,
+            min_gap=totals[_MIN_GAP],
+            rms_spacing_error=float(np.sqrt(totals[_SQUARES] / ticks)),
+            max_spacing_error=totals[_PEAK],
+            max_platoon_error=totals[_PLATOON_PEAK],
+            ride_comfort=ride_comfort(acceleration, dt, start),
+            msdv=msdv(acceleration, dt, start),
+            wrong_steps=int(totals[_WRONG]),
+            selection_f1=1 - totals[_WRONG] / ticks,
+            impact_speed=totals[_IMPACT] if collisions else None,
+            min_time_to_collision=0.0 if collisions else totals[_TIME_LEFT] if totals[_TIME_LEFT] < np.inf else None,
+            peak_braking=totals[_BRAKING],
+            mean_time_gap=totals[_TIME_GAPS] / totals[_MOVING_TICKS] if totals[_MOVING_TICKS] else None,
+            split=bool(totals[_SPLIT]),
+        )
+
+
+@kernel
+def _track(totals: Floats, fleet: Fleet, target: int, standstill: float, rows: Bools) -> None:
+    followers, platoons = fleet.gap.shape
+    for p in range(platoons):
+        if not rows[p]:
+            continue
+        first_contact = fleet.collisions[p] > 0 and totals[_CRASH_TICK, p] == 0
+        if first_contact:
+            totals[_CRASH_TICK, p] = fleet.tick[p]
+        for follower in range(followers):
+            lane, gap = follower * platoons + p, fleet.gap[follower, p]
+            error, speed, closing = fleet.state[0, lane], fleet.state[1, lane], -fleet.state[3, lane]
+            totals[_PLATOON_PEAK, p] = max(totals[_PLATOON_PEAK, p], abs(error))
+            totals[_MIN_GAP, p] = min(totals[_MIN_GAP, p], gap)
+            totals[_BRAKING, p] = max(totals[_BRAKING, p], -fleet.state[2, lane], -fleet.state[4, lane])
+            if error > max(SPLIT_DISTANCE, SPLIT_TIME * speed):
+                totals[_SPLIT, p] = 1.0
+            if closing > _CLOSING:
+                totals[_TIME_LEFT, p] = min(totals[_TIME_LEFT, p], gap / closing)
+            if first_contact and gap <= 0:
+                totals[_IMPACT, p] = max(totals[_IMPACT, p], closing)
+            if follower == target:
+                totals[_SQUARES, p] += error**2
+                totals[_PEAK, p] = max(totals[_PEAK, p], abs(error))
+                if speed > _MOVING:
+                    totals[_TIME_GAPS, p] += (gap - standstill) / speed
+                    totals[_MOVING_TICKS, p] += 1

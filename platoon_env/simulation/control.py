@@ -1,0 +1,180 @@
+"""The compiled controllers: the leader's, and each follower's on its defence's estimate.
+
+`control_directly` is the plain case: the command ahead arrives at once, and the defence gives no advice.
+"""
+
+import numpy as np
+
+from platoon_env.arrays import Floats
+from platoon_env.kernels import clip, kernel, uniform
+from platoon_env.scenarios import EMERGENCY_BRAKING, ControlLaw, LeaderPlan
+from platoon_env.simulation.radio import AGE, HEARD_COMMAND, Link, end_tick, speed_now, transmit
+from platoon_env.simulation.world import (
+    ACCELERATION,
+    APPLIED,
+    COMMAND,
+    LEADER_KEY,
+    SCRATCH,
+    SPEED,
+    Fleet,
+    Physics,
+    World,
+)
+
+CEILING, TRUST, EXTRA_GAP = range(3)  # the rows of `advice`
+U_AHEAD, V_AHEAD, U_LEADER, V_LEADER, BEACON_AGE = range(5)  # the rows of `told`
+OVERFLOW = 1e50
+_STOP_DRAW = 2**40  # past the draws of the leader's wandering
+
+
+@kernel
+def stopping_command(physics: Physics, speed: float, acceleration: float) -> float:
+    """The hardest braking that does not end in reverse.
+
+    The speed settles at v + τ·a, which changes by exactly dt·u in a tick. Holding a car by limiting its command, and
+    not by clamping its speed, keeps the linear model exact through a stop.
+    """
+    return (physics.lowest_speed - speed - physics.tau * acceleration) / physics.dt
+
+
+@kernel
+def _feasible(physics: Physics, command: float, speed: float, acceleration: float) -> float:
+    limited = clip(command, physics.lowest_command, physics.highest_command)
+    return max(limited, stopping_command(physics, speed, acceleration))
+
+
+@kernel
+def lead(fleet: Fleet, physics: Physics, plan: LeaderPlan) -> None:
+    """The leader's command."""
+    speed, acceleration, applied = fleet.motion[SPEED, 0], fleet.motion[ACCELERATION, 0], fleet.motion[APPLIED, 0]
+    wanted, command, key = fleet.motion[SCRATCH, 0], fleet.motion[COMMAND, 0], fleet.keys[LEADER_KEY]
+    for p in range(len(speed)):
+        tick = fleet.tick[p]
+        command[p] = plan.table[tick, 0]
+        wanted[p] = plan.table[tick, 1] + plan.table[tick, 2] * fleet.start_speed[p]
+    for p in range(len(speed)):
+        wanted[p] += plan.wander * uniform(key[p], int(fleet.tick[p] / plan.period))
+    for p in range(len(speed)):
+        shortfall = wanted[p] - speed[p] - physics.tau * acceleration[p]
+        command[p] += clip(plan.gain * shortfall, plan.brake, plan.throttle)
+    if plan.stop_from < np.inf:
+        hardest = physics.lowest_command if physics.lowest_command > -np.inf else EMERGENCY_BRAKING
+        for p in range(len(speed)):
+            onset = plan.stop_from + (plan.stop_by - plan.stop_from) * (0.5 + 0.5 * uniform(key[p], _STOP_DRAW))
+            stopping = max(hardest, -(speed[p] + physics.tau * acceleration[p]) / physics.dt)
+            command[p] = stopping if fleet.tick[p] >= onset else command[p]
+    for p in range(len(speed)):
+        applied[p] = _feasible(physics, command[p], speed[p], acceleration[p]) if fleet.running[p] else applied[p]
+
+
+@kernel
+def hear(
+    fleet: Fleet,
+    dt: float,
+    link: Link,
+    injection: Floats,
+    told: Floats,
+    advice: Floats,
+    estimate: Floats,
+    follower: int,
+) -> None:
+    """Send the beacon of the car ahead, and fill `told` (5, P) with what the follower's controller gets from the radio.
+
+    As far as the defence distrusts the radio, its own estimate of the car ahead stands in for both beacons.
+    """
+    transmit(link, fleet, injection, follower)
+    platoons = told.shape[1]
+    lanes = slice(follower * platoons, (follower + 1) * platoons)
+    trust, v, dv, a_ahead = advice[TRUST, lanes], estimate[1, lanes], estimate[3, lanes], estimate[4, lanes]
+    for sender, row in ((follower, U_AHEAD), (0, U_LEADER)):
+        for p in range(platoons):
+            told[row, p] = trust[p] * link.heard[HEARD_COMMAND, sender, p] + (1 - trust[p]) * a_ahead[p]
+        for p in range(platoons):
+            told[row + 1, p] = trust[p] * speed_now(link, dt, sender, p) + (1 - trust[p]) * (v[p] + dv[p])
+    for p in range(platoons):
+        told[BEACON_AGE, p] = link.heard[AGE, follower, p] * dt
+
+
+@kernel
+def _want(fleet: Fleet, law: ControlLaw, estimate: Floats, ahead: Floats, follower: int) -> None:
+    """The law's command from the estimate and the command ahead, left in the follower's scratch row."""
+    platoons = len(ahead)
+    lanes = slice(follower * platoons, (follower + 1) * platoons)
+    command, wanted = fleet.motion[COMMAND, follower + 1], fleet.motion[SCRATCH, follower + 1]
+    e, a, dv, a_ahead = estimate[0, lanes], estimate[2, lanes], estimate[3, lanes], estimate[4, lanes]
+    for p in range(platoons):
+        feedback = law.error * e[p] + law.acceleration * a[p] + law.speed_difference * dv[p]
+        wanted[p] = feedback + law.acceleration_ahead * a_ahead[p] + law.own * command[p] + law.ahead * ahead[p]
+
+
+@kernel
+def apply(fleet: Fleet, physics: Physics, advice: Floats | None, ahead: Floats, commands: Floats, follower: int) -> int:
+    """Apply the command in the follower's scratch row, and note [`ahead`, it] in `commands`. Returns the overflows."""
+    own, platoons, overflows = follower + 1, len(ahead), 0
+    lanes = slice(follower * platoons, (follower + 1) * platoons)
+    speed, acceleration = fleet.motion[SPEED, own], fleet.motion[ACCELERATION, own]
+    command, applied, wanted = fleet.motion[COMMAND, own], fleet.motion[APPLIED, own], fleet.motion[SCRATCH, own]
+    for p in range(platoons):
+        overflows += fleet.running[p] & (not abs(wanted[p]) < OVERFLOW)
+    if advice is not None:
+        ceiling = advice[CEILING, lanes]
+        for p in range(platoons):
+            command[p], wanted[p] = min(command[p], ceiling[p]), min(wanted[p], ceiling[p])
+    for p in range(platoons):
+        now = _feasible(physics, command[p] if physics.delayed else wanted[p], speed[p], acceleration[p])
+        applied[p] = now if fleet.running[p] else applied[p]
+    sent_ahead, sent_own = commands[0, lanes], commands[1, lanes]
+    for p in range(platoons):
+        # The controller remembers the limited command, so it does not wind up.
+        command[p] = clip(wanted[p], physics.lowest_command, physics.highest_command)
+        sent_ahead[p], sent_own[p] = ahead[p], applied[p]
+    return overflows
+
+
+@kernel
+def control_directly(fleet: Fleet, world: World, estimate: Floats, commands: Floats) -> bool:
+    """Run each controller from front to back, as each needs the command ahead. False if one overflowed."""
+    lead(fleet, world.physics, world.plan)
+    overflows = 0
+    for follower in range(len(fleet.gap)):
+        ahead = fleet.motion[APPLIED, follower]
+        _want(fleet, world.law, estimate, ahead, follower)
+        overflows += apply(fleet, world.physics, None, ahead, commands, follower)
+    return overflows == 0
+
+
+@kernel
+def control_by_radio(
+    fleet: Fleet,
+    world: World,
+    link: Link,
+    injection: Floats,
+    told: Floats,
+    advice: Floats,
+    estimate: Floats,
+    commands: Floats,
+) -> bool:
+    """`control_directly`, through the link and under the defence's `advice`."""
+    lead(fleet, world.physics, world.plan)
+    law, platoons, overflows = world.law, told.shape[1], 0
+    for follower in range(len(fleet.gap)):
+        hear(fleet, world.physics.dt, link, injection, told, advice, estimate, follower)
+        _want(fleet, law, estimate, told[U_AHEAD], follower)
+        lanes, wanted = slice(follower * platoons, (follower + 1) * platoons), fleet.motion[SCRATCH, follower + 1]
+        extra_gap, v = advice[EXTRA_GAP, lanes], estimate[1, lanes]
+        for p in range(platoons):
+            from_leader = law.leader * told[U_LEADER, p] + law.over_leader * (v[p] - told[V_LEADER, p])
+            wanted[p] += from_leader - law.error * extra_gap[p]
+        overflows += apply(fleet, world.physics, advice, link.heard[HEARD_COMMAND, follower], commands, follower)
+    end_tick(link)
+    return overflows == 0
+
+
+@kernel
+def is_sound(advice: Floats) -> bool:
+    """Whether every ceiling is a number, every trust lies in [0, 1] and every extra gap is finite."""
+    unsound = 0
+    for lane in range(advice.shape[1]):
+        usable = (advice[CEILING, lane] <= np.inf) & (abs(advice[EXTRA_GAP, lane]) < np.inf)
+        unsound += not (usable & (advice[TRUST, lane] >= 0) & (advice[TRUST, lane] <= 1))
+    return unsound == 0
