@@ -27,7 +27,8 @@ EPISODES, ROUNDS = 800, 8  # episodes in each round
 _PASSES = 2  # in each round, over its own episodes and those of the round before
 _BATCH, _WINDOW = 32, 50  # episodes, and ticks of back-propagation
 _LEARNING_RATE = 4e-3
-_MODEL_KEYS = ("dt", "headway", "tau", "gap_sensor", "sensor_noise", "process_noise")
+_MODEL_KEYS: tuple[str, ...] = ("dt", "headway", "tau", "gap_sensor", "sensor_noise", "process_noise")
+_MODEL_KEYS += ("sensor_bias", "sensor_scale", "sensor_step", "true_tau", "actuator_delay", "grade")
 
 
 def fit_detector(
@@ -64,7 +65,9 @@ def _fit(
     progress: Callable[[int, int], None] | None,
 ) -> dict[str, float]:
     seeds, held_out = split_seeds("train", episodes * rounds, seed), max(1, episodes // 2)
-    fitted_for = [{key: world.describe()[key] for key in _MODEL_KEYS} for world in worlds]
+    fitted_for = [
+        {key: value for key in _MODEL_KEYS if (value := world.describe().get(key)) is not None} for world in worlds
+    ]
     settings = {"kind": kind, "fitted_for": fitted_for, "episodes": episodes, "rounds": rounds, "seed": seed}
     whole_settings = settings | {"worlds": [world.describe() for world in worlds]}
     checkpoint = Checkpoint(out, NAME, whole_settings, overwrite, start={"round": 0, "best_loss": None})

@@ -52,7 +52,7 @@ class _Fitted(NetworkDetector):
 
     def __init__(self, model: LinearModel, n: int, weights: str | os.PathLike[str] | _Loaded | None = None) -> None:
         if not isinstance(weights, tuple):
-            folder = SHIPPED_WEIGHTS / self.kind if weights is None else Path(weights)
+            folder = shipped_weights(self.kind, model) if weights is None else Path(weights)
             weights = folder, *load_model(folder, NAME)
         folder, settings, tensors = weights
         with reading(folder / f"{NAME}.json"), torch.random.fork_rng():  # building a network draws random numbers
@@ -87,14 +87,25 @@ class KarmakarTrust(_Fitted):
     kind = "karmakar-trust"
 
 
+def shipped_weights(kind: str, model: LinearModel) -> Path:
+    """The folder fitted in the `field` for a world with real cars' errors, and otherwise the one for exact models."""
+    return SHIPPED_WEIGHTS / (kind if model.is_exact else f"{kind}-field")
+
+
 def _unfamiliar(model: LinearModel, fitted_for: list[dict[str, Any]]) -> str | None:
     """What sets `model` apart from the worlds of training, if anything."""
     known = [platoon_model(make_scenario("road", **settings)) for settings in fitted_for]
     alike = [each for each in known if np.allclose(each.A, model.A) and np.allclose(each.B, model.B)]
     if not alike:
         return "dt, headway or tau"
-    bounds = np.array([[*each.sensor_noise, each.process_noise] for each in alike])
-    own = np.array([*model.sensor_noise, model.process_noise])
-    if (own < bounds.min(axis=0)).any() or (own > bounds.max(axis=0)).any():
+    bounds, own = np.array([_noise_bounds(each) for each in alike]), _noise_bounds(model)
+    if (own < bounds.min(axis=0) - 1e-12).any() or (own > bounds.max(axis=0) + 1e-12).any():
         return "sensor_noise or process_noise"
+    # A scale error's bound moves a little with the leader's top speed.
+    if np.max(model.lasting_error) > 1.25 * max(np.max(each.lasting_error) for each in alike):
+        return "sensor_bias or sensor_scale"
     return None
+
+
+def _noise_bounds(model: LinearModel) -> Floats:
+    return np.array([*(model.sensor_noise - model.lasting_error), model.process_noise])

@@ -134,6 +134,8 @@ def _outside_the_linear_proof(scenario: Scenario, attacked: set[int]) -> str | N
         return f"the proof needs an honest radio, and here it is attacked ({', '.join(on_link)})"
     if not scenario.has_perfect_link:
         return "the proof needs the command ahead in the same tick, and this radio is late or lossy"
+    if not scenario.has_ideal_cars:
+        return "the proof needs cars that match the model, and these have other lags or a late actuator"
     if scenario.controller != "ploeg":
         return f"the proof is for the controller ploeg, not for {name_of(scenario.controller)}"
     return None
@@ -157,15 +159,15 @@ def _fused_certificate(scenario: Scenario, observer: FusedObserver, max_work: fl
         if not reach.command < min(-lowest, highest):
             problem = f"vehicle {vehicle}'s command may reach ±{reach.command:.3g} m/s², past its limit"
             return Certificate(None, f"{problem}, where the loop is no longer linear")
-        if not scenario.reverse and slowest <= scenario.tau * (reach.command + scenario.process_noise):
+        if not scenario.reverse and slowest <= scenario.tau * (reach.command + observer.model.process_noise):
             return Certificate(None, f"vehicle {vehicle} may come to a stop, where the loop is no longer linear")
         bound, largest_command = max(bound, reach.spacing_error), max(largest_command, reach.command)
         min_gap = min(min_gap, scenario.standstill + scenario.headway * slowest - reach.spacing_error)
 
     assumptions = (
         "at most one gap sensor and one speed sensor of a follower are attacked, at any size; y3 to y5 may all be",
-        f"sensor noise stays within {observer.model.sensor_noise.max():g}, "
-        f"and process noise within {scenario.process_noise:g} m/s²",
+        f"a reading's error stays within {observer.model.sensor_noise.max():g}, "
+        f"and process noise within {observer.model.process_noise:g} m/s²",
         f"the leader's command stays within ±{manoeuvre:.3g} m/s², and its speed above {leader.lowest_speed:.3g} m/s",
         f"vehicle 2 starts {scenario.start_error:g} m from its desired gap, "
         f"and {scenario.start_speed_difference:g} m/s slower than the leader",

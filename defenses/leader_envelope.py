@@ -20,11 +20,12 @@ def leader_envelope(scenario: Scenario) -> LeaderEnvelope:
     """Carry an interval through the leader's own control law, tick by tick."""
     plan = leader_plan(scenario.leader, scenario.ticks, scenario.dt)
     slowest, fastest = np.add(scenario.speed_range, scenario.start_speed_difference)
-    envelope = LeaderEnvelope(*_propagate(plan, slowest, fastest, scenario.process_noise, scenario.dt))
+    noise = scenario.process_noise + scenario.grade
+    envelope = LeaderEnvelope(*_propagate(plan, slowest, fastest, noise, scenario.dt))
     if plan.stop_from >= scenario.ticks:
         return envelope
     # After an emergency stop, each command undoes the last tick's process noise.
-    noise, hardest = scenario.process_noise, (scenario.command_limits or (EMERGENCY_BRAKING,))[0]
+    hardest = (scenario.command_limits or (EMERGENCY_BRAKING,))[0]
     return LeaderEnvelope(
         hardest, max(envelope.highest_command, noise), min(envelope.lowest_speed, -noise * scenario.dt)
     )
@@ -38,16 +39,17 @@ def _propagate(plan: LeaderPlan, slowest: float, fastest: float, noise: float, d
     """
     low, high, share = 0.0, 0.0, 1.0
     lowest_command, highest_command, lowest_speed = 0.0, 0.0, slowest
+    gentlest = plan.brake / 3 if plan.dip else plan.brake
     for tick in range(len(plan.table) - 1):
         feedforward, base, released = plan.table[tick, 0], plan.table[tick, 1], share - plan.table[tick, 2]
         low += min(released * slowest, released * fastest)
         high += max(released * slowest, released * fastest)
         share = plan.table[tick, 2]
-        least, most = base - plan.wander, base + plan.wander
+        least, most = base - plan.wander - plan.dip, base + plan.wander
         lowest_command = min(lowest_command, feedforward + _feedback(plan, least - high))
         highest_command = max(highest_command, feedforward + _feedback(plan, most - low))
         low += dt * (feedforward + _feedback(plan, least - low) - noise)
-        high += dt * (feedforward + _feedback(plan, most - high) + noise)
+        high += dt * (feedforward + max(_feedback(plan, most - high), gentlest) + noise)
         lowest_speed = min(lowest_speed, low + share * slowest)
     return lowest_command, highest_command, lowest_speed
 

@@ -37,8 +37,8 @@ def follower_bounds(
     to_command, to_noise = (direct.part(_ALL, slice(each, each + 1)) for each in (_U_AHEAD, _W_AHEAD))
     # What comes from the front acts once on the string; what is a follower's own acts anew at each of them.
     front, own, front_once, own_once = np.zeros((4, _INPUTS))
-    front[[_U_AHEAD, _W_AHEAD]], front_once[_START] = (leader_command, scenario.process_noise), 1.0
-    own[[_W, _GAP_NOISE, _SPEED_NOISE]] = scenario.process_noise, *observer.noise
+    front[[_U_AHEAD, _W_AHEAD]], front_once[_START] = (leader_command, observer.model.process_noise), 1.0
+    own[[_W, _GAP_NOISE, _SPEED_NOISE]] = observer.model.process_noise, *observer.noise
     own_once[_FIRST_NOISE] = observer.model.sensor_noise
 
     response, lag, from_followers = direct, direct.part(slice(1, 2), _ALL), np.zeros((len(direct.head) + 1, 3))

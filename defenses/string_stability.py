@@ -7,6 +7,8 @@ With G = 1/(s²·(τs + 1)) and a radio delay θ, the string gain is the largest
 It is worked out in continuous time and for perfect sensors, so it describes the controller and not the defence.
 """
 
+from itertools import product
+
 import numpy as np
 
 from platoon_env.scenarios import CONSTANT_GAP, Scenario, controller_design, is_built_in
@@ -19,18 +21,22 @@ _LONGEST_HEADWAY = 10.0  # s
 def string_gain(scenario: Scenario, jammed: bool = False, headway: float | None = None) -> float | None:
     """The most by which a follower amplifies the motion of the car ahead; None for a user's controller.
 
-    θ is the mean age of the last beacon. Where the leader's beacon is used, the leader is taken to cruise.
+    θ is the mean age of the last beacon. Where the leader's beacon is used, the leader is taken to cruise. Where lags
+    differ, it is the worst of a car with the shortest or the longest behind one with either.
     """
     if not is_built_in(scenario.controller):
         return None
     h, s = scenario.headway if headway is None else headway, _S
     law, smoothing = controller_design(scenario, h)
     late = np.exp(-s * scenario.command_delay * scenario.dt)  # a late command is also late in its beacon
-    G = 1 / (s**2 * (scenario.tau * s + 1))
     radio = 0 if jammed or scenario.radio_loss == 1 else np.exp(-s * _mean_age(scenario))
-    from_ahead = G * (law.error + law.speed_difference * s + law.acceleration_ahead * s**2) + law.ahead * radio
-    on_itself = G * (law.error * (1 + h * s) + (law.speed_difference - law.over_leader) * s - law.acceleration * s**2)
-    return max(1.0, float(np.abs(from_ahead / ((smoothing * s + 1 - law.own) / late + on_itself)).max()))
+    actuator, gains = np.exp(-s * scenario.ticks_in(scenario.actuator_delay) * scenario.dt), [1.0]
+    for G, G_ahead in product([actuator / (s**2 * (tau * s + 1)) for tau in set(scenario.tau_range)], repeat=2):
+        sensed = law.error + law.speed_difference * s + law.acceleration_ahead * s**2
+        own = law.error * (1 + h * s) + (law.speed_difference - law.over_leader) * s - law.acceleration * s**2
+        passed_on = G * (sensed + law.ahead * radio / G_ahead) / ((smoothing * s + 1 - law.own) / late + G * own)
+        gains.append(float(np.abs(passed_on).max()))
+    return max(gains)
 
 
 def string_stable_headway(scenario: Scenario, jammed: bool = False) -> float | None:

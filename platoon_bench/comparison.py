@@ -40,6 +40,8 @@ def score_detector(
 ) -> dict[str, Any]:
     """The matched `threshold`, and on test seeds the `detection` scores at it, the `summary` and the `guarantee`.
 
+    `clean_summary` is that of the same seeds with no attack: what the defence's alarms cost.
+
     The threshold is used only for scoring; in the loop the defence goes by its own. Episodes go on after a collision,
     so that every defence meets the same attacks.
     """
@@ -47,12 +49,15 @@ def score_detector(
     attack = as_attack(attack)
     check_memory("scoring", _BYTES_PER_TICK * world.ticks * len(seeds), "use fewer episodes or a shorter duration")
     threshold = calibrate(world, defense, episodes, false_alarms_per_hour)
-    clean = detection_scores(run_episodes(world, defense, "none", seeds, _LABELLED), threshold)
+    unattacked = run_episodes(world, defense, "none", seeds, _LABELLED)
+    clean, clean_summary = detection_scores(unattacked, threshold), unattacked.summary
+    del unattacked  # its recording is as large as the next
     on_radio = _ON_RADIO if attack.threat(world).on_link else {}
     attacked = run_episodes(world, defense, attack, seeds, _LABELLED | on_radio)
     return {
         "threshold": threshold,
         "clean_false_alarms_per_hour": clean["all"]["false_alarms_per_hour"],
+        "clean_summary": clean_summary,
         "detection": detection_scores(attacked, threshold),
         "summary": attacked.summary,
         "guarantee": monitor(attacked, defense, attack),

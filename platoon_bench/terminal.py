@@ -96,6 +96,7 @@ _SUMMARY_LABELS = {
     "msdv": "MSDV, m/s^1.5",
     "wrong_steps": "steps on an attacked sensor",
     "selection_f1": "selection F1",
+    "false_alarms_per_hour": "false alarms an hour",
 }
 
 

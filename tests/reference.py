@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.signal import cont2discrete
+from scipy.stats import norm
 
 from platoon_env import Verdict
 
@@ -100,3 +101,37 @@ class ReferencePlatoon:
             observer.predict(np.array([link.command, applied]))
             self.x[i] = self.A @ self.x[i] + self.B @ (np.array([ahead, applied]) + process_noise[i : i + 2])
             ahead = applied
+
+
+class ReferenceCars:
+    """Cars with lags of their own and a late actuator, on hills. `hills` are the pushes at −500, 0, 500, … m."""
+
+    def __init__(self, scenario, gaps, speeds, lags, hills):
+        self.scenario, self.hills = scenario, hills
+        self.x = np.column_stack([-np.cumsum([0, *(gaps + 4.5)]), speeds, 0 * speeds])  # position, speed, acceleration
+        self.plants = [
+            zero_order_hold([[0, 1, 0], [0, 0, 1], [0, 0, -1 / t]], [[0], [0], [1 / t]], scenario.dt) for t in lags
+        ]
+        self.pending = [0 * speeds] * round(scenario.actuator_delay / scenario.dt)
+
+    def states(self):
+        (ahead, v_ahead, a_ahead), (own, v, a), s = self.x[:-1].T, self.x[1:].T, self.scenario
+        return np.column_stack([ahead - own - 4.5 - s.standstill - s.headway * v, v, a, v_ahead - v, a_ahead])
+
+    def step(self, commands, process_noise):
+        due, *self.pending = [*self.pending, commands.copy()]
+        hill, along = np.divmod(self.x[:, 0] / 500 + 1, 1)
+        push = np.interp(hill + 3 * along**2 - 2 * along**3, range(len(self.hills)), self.hills)
+        inputs = due + self.scenario.grade * push + process_noise
+        self.x = np.array([A @ x + B[:, 0] * u for (A, B), x, u in zip(self.plants, self.x, inputs, strict=True)])
+
+
+def reference_readings(scenario, states, draws, bias, scale):
+    """Each follower's nine readings, from its uniform `draws` in (−1, 1)."""
+    true = states[:, [0, 1, 2, 3, 4, 0, 1, 0, 1]]
+    true[:, [0, 5, 7]] += scenario.headway * states[:, [1]] * (scenario.gap_sensor == "distance")
+    if scenario.noise_shape == "gaussian":
+        places = np.linspace(0, 1, 8193)
+        draws = np.interp((draws + 1) / 2, places, np.clip(norm.ppf(places) / 3, -1, 1))
+    readings = true * (1 + scale) + bias + scenario.sensor_noise * draws
+    return np.round(readings / scenario.sensor_step) * scenario.sensor_step if scenario.sensor_step else readings

@@ -48,15 +48,21 @@ def compare(
     if json:
         print_json({"defenses": scores})
         return
-    rows = [
-        [label_of(name), *(score["detection"]["all"][key] for key in _COLUMNS)]
-        + [score["clean_false_alarms_per_hour"]]
-        + [score["summary"][key] for key in ("crashes", "rms_spacing_error")]
-        + [score["guarantee"][key] for key in ("worst_error", "bound")]
-        for name, score in sorted(scores.items(), key=lambda item: -(item[1]["detection"]["all"]["f1"] or 0))
+    ranked = dict(sorted(scores.items(), key=lambda item: -(item[1]["detection"]["all"]["f1"] or 0)))
+    detection = [
+        [label_of(name), *(score["detection"]["all"][key] for key in _COLUMNS), score["clean_false_alarms_per_hour"]]
+        for name, score in ranked.items()
     ]
     title = f"Against {attack.adversary}, {episodes} episodes, matched at {false_alarms:g} clean false alarms an hour"
-    print_table(["defence", *_COLUMNS.values(), "clean", "crashes", "RMS e, m", "worst e, m", "bound, m"], rows, title)
+    print_table(["defence", *_COLUMNS.values(), "clean"], detection, title)
+    driving = [
+        [label_of(name), score["summary"]["crashes"], score["summary"]["rms_spacing_error"]]
+        + [score["guarantee"][key] for key in ("worst_error", "bound")]
+        + [score["clean_summary"][key] for key in ("false_alarms_per_hour", "mean_time_gap")]
+        for name, score in ranked.items()
+    ]
+    header = ["defence", "crashes", "RMS e, m", "worst e, m", "bound, m", "clean false alarms/h", "clean time gap, s"]
+    print_table(header, driving, "Driving, with each defence at its own threshold")
     print(RECONSTRUCTIONS)
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
+from platoon_env.detection.allowance import CommandDoubt, beyond
 from platoon_env.detection.kalman import KalmanFilter
 from platoon_env.errors import PlatoonError, check_call
 from platoon_env.kernels import OwnsArrays
-from platoon_env.protocols import Verdict
+from platoon_env.protocols import Beacon, Verdict
 from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
 
 _DRIFT_TIME = 2.0  # s
@@ -17,7 +18,10 @@ _DRIFT_CLIP = 5.0  # so that one loud reading is soon forgotten
 
 
 class Evidence(NamedTuple):
-    """What a detector judges by. The last three are in standard deviations, so they read alike at any noise level."""
+    """What a detector judges by. The last three are in standard deviations, so they read alike at any noise level.
+
+    Where the model allows for lasting errors, such as a bias, they count only what those cannot explain.
+    """
 
     readings: Floats  # (n, 9)
     commands: Floats  # (n, 2): u_ahead and u, as applied in the last tick
@@ -31,6 +35,7 @@ class Detector(OwnsArrays, ABC):
 
     threshold = 0.5  # a sensor is dropped while its suspicion is above this
     bytes_per_follower = 3_000  # at a tick's peak, so that a batch too large is refused beforehand
+    _doubt: CommandDoubt | None = None
 
     def __init__(self, model: LinearModel, n: int) -> None:
         check_factory_arguments(model, n)
@@ -42,6 +47,9 @@ class Detector(OwnsArrays, ABC):
         self.filter = KalmanFilter(model, n)
         self._deviation = np.sqrt(model.covariances()[1])
         self._commands, self._drift = np.zeros((n, 2)), np.zeros((n, 9))
+        self._beacon_age = np.zeros(n)
+        if not model.is_exact:
+            self._doubt = CommandDoubt(model, n)
 
     @abstractmethod
     def suspect(self, evidence: Evidence) -> Floats:
@@ -53,7 +61,8 @@ class Detector(OwnsArrays, ABC):
     def evidence(self, readings: Floats) -> Evidence:
         """The evidence that `readings` would give; nothing changes."""
         innovation = self.filter.innovation(readings)
-        disagreement = (readings - with_medians(readings)) / self._deviation
+        apart = readings - with_medians(readings)
+        disagreement = (apart if self._doubt is None else beyond(apart, 2 * self.model.lasting_error)) / self._deviation
         share = min(1.0, self.model.dt / _DRIFT_TIME)
         drift = self._drift + share * (innovation.clip(-_DRIFT_CLIP, _DRIFT_CLIP) - self._drift)
         return Evidence(readings, self._commands, innovation, disagreement, drift)
@@ -63,13 +72,21 @@ class Detector(OwnsArrays, ABC):
             raise PlatoonError(f"{type(self).__name__}.__init__ must call super().__init__(model, n)")
         self.filter.reset(rows, estimate)
         self._commands, self._drift = (np.where(rows[:, None], 0.0, past) for past in (self._commands, self._drift))
+        if self._doubt is not None:
+            self._doubt.reset(rows)
         self.forget(rows)
 
     def update(self, readings: Floats) -> Verdict:
         return self._judge(self.evidence(readings))
 
+    def receive(self, beacon: Beacon) -> None:
+        """Note how old the last beacon is."""
+        self._beacon_age = beacon.age
+
+    receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
+
     def predict(self, commands: Floats) -> None:
-        self.filter.predict(commands)
+        self.filter.predict(commands, None if self._doubt is None else self._doubt.spread(commands, self._beacon_age))
         self._commands = np.array(commands, np.float64)
 
     def _judge(self, evidence: Evidence) -> Verdict:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from platoon_env.arrays import Bools, Floats
+from platoon_env.detection.allowance import beyond, lasting_residual, lasting_variance
 from platoon_env.kernels import as_lanes, checked_lanes, kernel, product
 from platoon_env.scenarios import LinearModel
 
@@ -25,6 +26,9 @@ class KalmanFilter:
     The covariance grows while a sensor is left out, so one that returns is judged by how much is still known.
     """
 
+    _allowance: Floats | None = None  # (9, 1), for lasting errors
+    _lasting_variance: Floats | float = 0.0
+
     def __init__(self, model: LinearModel, n: int) -> None:
         self._model = model
         self._process, self._variances = model.covariances()
@@ -32,6 +36,9 @@ class KalmanFilter:
         self.estimate: Floats = np.zeros((n, len(model.A)))
         self._covariance = np.tile(self._first_covariance, (n, 1, 1))
         self._scratch = np.empty_like(model.A)
+        if not model.is_exact:
+            self._allowance = lasting_residual(model)[:, None]
+            self._lasting_variance = lasting_variance(model)
 
     def reset(self, rows: Bools, estimate: Floats, doubt: float = 1.0) -> None:
         """Start `rows` from `estimate`, taken to be `doubt` times as uncertain as one tick's readings."""
@@ -39,10 +46,12 @@ class KalmanFilter:
         self._covariance[rows] = doubt**2 * self._first_covariance
 
     def innovation(self, readings: Floats) -> Floats:
-        """How far each reading lies from its prediction, in standard deviations, (n, 9)."""
+        """How far each reading lies from its prediction, past what lasting errors explain, in standard deviations."""
         C = self._model.C
         predicted = product(C, as_lanes(self.estimate))
         residual = checked_lanes("readings", readings, predicted.shape) - predicted
+        if self._allowance is not None:
+            residual = beyond(residual, self._allowance)
         outer = (C[:, :, None] * C[:, None, :]).reshape(len(C), -1)
         spread = product(outer, self._covariance.reshape(len(self.estimate), -1).T.copy())
         return np.asarray(residual.T / np.sqrt(spread.T + self._variances))
@@ -51,7 +60,8 @@ class KalmanFilter:
         """Take in the `used` readings, and return the new estimate."""
         self.estimate = np.array(self.estimate, np.float64, order="C")
         readings, used = np.ascontiguousarray(readings, np.float64), np.ascontiguousarray(used)
-        _correct(self.estimate, self._covariance, self._model.C, self._variances, readings, used, self._scratch[0])
+        variances = self._variances + self._lasting_variance
+        _correct(self.estimate, self._covariance, self._model.C, variances, readings, used, self._scratch[0])
         return self.estimate
 
     def predict(self, commands: Floats, unknown: Floats | None = None) -> None:

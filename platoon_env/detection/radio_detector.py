@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
+from platoon_env.detection.allowance import UNKNOWN_COMMAND
 from platoon_env.detection.detector import Detector, Evidence, checked_suspicion
 from platoon_env.errors import check_call
-from platoon_env.protocols import Advice, Beacon, Verdict
+from platoon_env.protocols import Advice, Verdict
 from platoon_env.scenarios import LinearModel
-
-_UNKNOWN_COMMAND = 2.0  # m/s²: the spread of the command ahead, for a filter that is not told it
 
 
 class RadioEvidence(NamedTuple):
@@ -31,7 +30,7 @@ class RadioDetector(Detector):
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
         check_call(f"{type(self).__name__}.suspect_radio", self.suspect_radio, ["evidence", "radio"])
-        self.radio_suspicion, self._announced, self._age = np.zeros(n), np.zeros(n), np.zeros(n)
+        self.radio_suspicion, self._announced = np.zeros(n), np.zeros(n)
 
     @abstractmethod
     def suspect_radio(self, evidence: Evidence, radio: RadioEvidence) -> Floats:
@@ -39,26 +38,25 @@ class RadioDetector(Detector):
 
     def radio_evidence(self, readings: Floats) -> RadioEvidence:
         """The evidence on the radio that `readings` would give; nothing changes."""
-        return RadioEvidence(self._age, self._announced - readings[:, 4])
+        return RadioEvidence(self._beacon_age, self._announced - readings[:, 4])
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         super().reset(rows, estimate)
-        self._announced, self._age = np.where(rows, 0.0, self._announced), np.where(rows, 0.0, self._age)
+        self._announced = np.where(rows, 0.0, self._announced)
+        self._beacon_age = np.where(rows, 0.0, self._beacon_age)
         self.radio_suspicion = np.where(rows, 0.0, self.radio_suspicion)
 
     def advise(self) -> Advice:
         """Drop the radio where it is suspected."""
         return Advice(radio_trust=(self.radio_suspicion <= self.threshold).astype(np.float64))
 
-    def receive(self, beacon: Beacon) -> None:
-        """Note how old the last beacon is."""
-        self._age = beacon.age
-
     def predict(self, commands: Floats) -> None:
         self._announced = self.model.A[4, 4] * self._announced + self.model.B[4, 0] * commands[:, 0]
         self._commands, dropped = np.array(commands, np.float64), self.radio_suspicion > self.threshold
         believed = np.c_[np.where(dropped, self.filter.estimate[:, 4], commands[:, 0]), commands[:, 1]]
-        self.filter.predict(believed, unknown=np.outer(dropped, [_UNKNOWN_COMMAND, 0.0]))
+        unknown = 0 * believed if self._doubt is None else self._doubt.spread(believed, self._beacon_age)
+        unknown[dropped, 0] = UNKNOWN_COMMAND
+        self.filter.predict(believed, unknown)
 
     def _judge(self, evidence: Evidence) -> Verdict:
         verdict, radio = super()._judge(evidence), self.radio_evidence(evidence.readings)

@@ -28,6 +28,7 @@ class Metrics(TypedDict):
     peak_braking: float  # m/s², anywhere
     mean_time_gap: float | None  # s, the mean of (gap − standstill) / speed while the target moves
     split: bool  # whether a gap anywhere exceeded the desired one by both 20 m and 1.5 s of travel
+    false_alarms: int  # that begin on a channel that is not attacked, at the defence's own threshold
 
 
 class Summary(TypedDict):
@@ -52,6 +53,7 @@ class Summary(TypedDict):
     mean_time_gap: float | None
     splits: int  # episodes with a split
     split_rate: float
+    false_alarms_per_hour: float
 
 
 def summarise(episodes: Sequence[Metrics]) -> Summary:
@@ -84,6 +86,7 @@ def summarise(episodes: Sequence[Metrics]) -> Summary:
         mean_time_gap=_mean(time_gaps) if time_gaps else None,
         splits=sum(known("split")),
         split_rate=sum(known("split")) / len(episodes),
+        false_alarms_per_hour=3600 * sum(known("false_alarms")) / sum(known("duration")),
     )
 
 

@@ -1,9 +1,11 @@
 """Keeps the score of episodes as they run."""
 
+import numbers
+
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.kernels import direct, kernel
+from platoon_env.kernels import as_lanes, direct, kernel
 from platoon_env.metrics.comfort import msdv, ride_comfort
 from platoon_env.metrics.safety import Metrics
 from platoon_env.simulation import Fleet, Simulator
@@ -12,7 +14,8 @@ SPLIT_DISTANCE, SPLIT_TIME = 20.0, 1.5  # m and s
 _MOVING = 1.0  # m/s; below this, a time gap means little
 _CLOSING = 1e-9  # m/s; below this, it is rounding
 _SQUARES, _PEAK, _PLATOON_PEAK, _MIN_GAP, _WRONG, _CRASH_TICK, _IMPACT, _TIME_LEFT, _BRAKING = range(9)
-_TIME_GAPS, _MOVING_TICKS, _SPLIT, _TOTALS = range(9, 13)
+_TIME_GAPS, _MOVING_TICKS, _SPLIT, _FALSE_ALARMS, _TOTALS = range(9, 14)
+_USUAL_THRESHOLD = 0.5
 
 
 class Scorer:
@@ -24,12 +27,21 @@ class Scorer:
         self._totals[[_MIN_GAP, _TIME_LEFT]] = np.inf
         self._acceleration = np.zeros((scenario.ticks, simulator.n))
         self._track = direct(_track, self._totals, simulator.fleet, scenario.target - 2, scenario.standstill)
+        self._threshold = alarm_threshold(simulator.defense)
+        self._in_alarm = np.zeros((10, simulator.n), bool)  # the sensors, then the radio
 
     def count(self, tick: int, rows: Bools) -> None:
         """Take in the tick that `rows` have just run."""
-        self._acceleration[tick] = self._simulator.state[:, 2]
-        self._totals[_WRONG] += rows & self._simulator.misled
+        simulator = self._simulator
+        self._acceleration[tick] = simulator.state[:, 2]
         self._track(rows)
+        verdict, lane = simulator.last_verdict, simulator.targets.start
+        used, alarm = np.asarray(verdict.used, bool, "F").T, as_lanes(verdict.suspicion) > self._threshold
+        _judge(self._totals, self._in_alarm, rows, lane, used, alarm, simulator.injected)
+        if hasattr(simulator.defense, "radio_suspicion"):
+            alarm = simulator.radio_suspicion > self._threshold
+            self._totals[_FALSE_ALARMS] += rows & alarm & ~self._in_alarm[-1] & ~simulator.radio_attacked
+            self._in_alarm[-1] = alarm
 
     def metrics(self, row: int, seed: int) -> Metrics:
         """The score of the episode in `row`."""
@@ -55,7 +67,27 @@ class Scorer:
             peak_braking=totals[_BRAKING],
             mean_time_gap=totals[_TIME_GAPS] / totals[_MOVING_TICKS] if totals[_MOVING_TICKS] else None,
             split=bool(totals[_SPLIT]),
+            false_alarms=int(totals[_FALSE_ALARMS]),
         )
+
+
+def alarm_threshold(defense: object) -> float:
+    """The suspicion above which a defence is in alarm: its `threshold`, if that is a suspicion, or else 0.5."""
+    own = getattr(defense, "threshold", None)
+    return float(own) if isinstance(own, numbers.Real) and 0 <= float(own) <= 1 else _USUAL_THRESHOLD
+
+
+@kernel
+def _judge(totals: Floats, before: Bools, rows: Bools, lane: int, used: Bools, alarm: Bools, injection: Floats) -> None:
+    for p in range(len(rows)):
+        misled, false_alarms = False, 0
+        for sensor in range(len(used)):
+            attacked = injection[sensor, p] != 0
+            misled |= attacked & used[sensor, lane + p]
+            false_alarms += alarm[sensor, lane + p] & (not before[sensor, p]) & (not attacked)
+            before[sensor, p] = alarm[sensor, lane + p]
+        totals[_WRONG, p] += rows[p] & misled
+        totals[_FALSE_ALARMS, p] += rows[p] * false_alarms
 
 
 @kernel

@@ -8,6 +8,7 @@ from platoon_env.scenarios.controllers import (
     controller_design,
     is_built_in,
 )
+from platoon_env.scenarios.imperfections import for_each_sensor, scale_ranges
 from platoon_env.scenarios.leaders import EMERGENCY_BRAKING, PROFILES, LeaderPlan, leader_plan
 from platoon_env.scenarios.loader import ScenarioSource, make_scenario
 from platoon_env.scenarios.model import (
@@ -69,11 +70,13 @@ __all__ = [
     "controller_design",
     "discretise",
     "follower_loop",
+    "for_each_sensor",
     "is_built_in",
     "leader_plan",
     "make_scenario",
     "parse_toml",
     "platoon_model",
+    "scale_ranges",
     "sensor_indices",
     "sensor_names",
 ]

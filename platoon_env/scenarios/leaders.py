@@ -20,6 +20,9 @@ class LeaderPlan(NamedTuple):
     command = feedforward + clip(gain·(wanted − speed), brake, throttle)
     wanted = base + share·(the starting speed) + wander·(a uniform draw, renewed every `period` ticks)
 
+    With a `dip`, it also slows down once in each period: `wanted` falls by up to that, at a random time and for a few
+    seconds, and `brake` is from a third of its size to the whole.
+
     From a tick drawn between `stop_from` and `stop_by`, it brakes to a stop at its limit instead.
     """
 
@@ -31,6 +34,7 @@ class LeaderPlan(NamedTuple):
     period: float  # ticks
     stop_from: float = np.inf  # ticks
     stop_by: float = np.inf
+    dip: float = 0.0  # m/s
 
 
 def _plan(
@@ -69,6 +73,11 @@ def _hard_brake(time: Floats) -> LeaderPlan:
     return _plan(time, share=time < 30, gain=min(5.0, 1 / time[1]), brake=-6.0)
 
 
+def _traffic(time: Floats) -> LeaderPlan:
+    """At a random time in every 40 s, sheds up to 10 m/s at up to 3 m/s², and regains it."""
+    return _plan(time, share=1.0, gain=1.0, brake=-3.0, throttle=1.0)._replace(dip=10.0, period=40 / float(time[1]))
+
+
 def _emergency(time: Floats) -> LeaderPlan:
     """As `highway`, until it brakes to a stop at its limit, at a random time from 10 to 60 s."""
     return _highway(time)._replace(stop_from=10 / float(time[1]), stop_by=60 / float(time[1]))
@@ -93,6 +102,7 @@ PROFILES: dict[str, Callable[[Floats], LeaderPlan]] = {
     "highway": _highway,
     "stop-and-go": _stop_and_go,
     "hard-brake": _hard_brake,
+    "traffic": _traffic,
     "emergency": _emergency,
     "paper": _paper,
     "paper-braking": _paper_braking,

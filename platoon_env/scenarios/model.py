@@ -11,6 +11,7 @@ from platoon_env.kernels import add_product, checked_lanes, product
 from platoon_env.limits import MAX_FOLLOWERS, checked_array, checked_count, checked_number
 from platoon_env.scenarios.controllers import ControlLaw as ControlLaw
 from platoon_env.scenarios.controllers import control_law, is_built_in
+from platoon_env.scenarios.imperfections import fleeting_error, lasting_error
 from platoon_env.scenarios.scenario import Scenario
 from platoon_env.scenarios.sensors import GAP_SENSORS, MEASURED_STATE
 
@@ -19,7 +20,10 @@ _NOISE_FLOOR = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """x ← A·x + B·(u + w) and y = C·x + n, with |w| ≤ process_noise and |n| ≤ sensor_noise, one bound a sensor."""
+    """x ← A·x + B·(u + w) and y = C·x + n, with |w| ≤ process_noise and |n| ≤ sensor_noise, one bound a sensor.
+
+    The two bounds cover the whole of each error. The fields after them say more, and `platoon_model` fills them in.
+    """
 
     A: Floats
     B: Floats
@@ -27,6 +31,18 @@ class LinearModel:
     dt: float  # s
     sensor_noise: Floats
     process_noise: float = 0.0
+
+    lasting_error: Floats | float = 0.0  # the part of `sensor_noise` that does not average out
+    lasting_push: float = 0.0  # m/s², likewise of `process_noise`
+    tau: float = 0.0  # s, the lag in A and B
+    tau_range: tuple[float, float] = (0.0, 0.0)  # s, of the cars' true lags
+    actuator_delay: float = 0.0  # s, in whole ticks; A and B leave it out
+    beacon_age: float = 0.0  # s, the oldest that the last beacon gets while none is lost
+    radio_outage: float = 0.0  # s, the mean length of a run of lost beacons; 0 if none is lost
+    command_limits: tuple[float, float] | None = None  # m/s², of every car
+    reverse: bool = True  # whether cars can roll backwards
+    headway: float = 0.0  # s
+    standstill: float = 0.0  # m
 
     def __post_init__(self) -> None:
         A, B, C = (np.atleast_2d(checked_array(name, getattr(self, name))) for name in "ABC")
@@ -40,6 +56,12 @@ class LinearModel:
         checked_number("dt", self.dt, 1e-9, np.inf)
         checked_number("sensor_noise", noise.min(), 0, np.inf)
         checked_number("process_noise", self.process_noise, 0, np.inf)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether white noise is all that sets the world apart from the model."""
+        mistimed = self.tau_range != (self.tau, self.tau) or self.actuator_delay or self.beacon_age or self.radio_outage
+        return not (mistimed or self.lasting_push or np.any(self.lasting_error))
 
     @property
     def noise_scale(self) -> Floats:
@@ -64,7 +86,8 @@ class LinearModel:
         The process noise is taken as no less than the least sensor noise: a filter that expects none stops listening.
         """
         process = max(self.process_noise, float(self.noise_scale.min()))
-        return self.B @ self.B.T * process**2 / 3, self.noise_scale**2 / 3
+        lasting = np.minimum(self.lasting_error, self.noise_scale)  # independent of the rest, so the variances add
+        return self.B @ self.B.T * process**2 / 3, ((self.noise_scale - lasting) ** 2 + lasting**2) / 3
 
 
 def check_factory_arguments(model: LinearModel, n: int) -> None:
@@ -94,7 +117,26 @@ def platoon_model(scenario: Scenario) -> LinearModel:
     if scenario.gap_sensor == "distance":
         C[list(GAP_SENSORS), 1] = h  # d − s = e + h·v
     A, B = discretise(A, B, scenario.dt)
-    return LinearModel(A, B, C, scenario.dt, np.array(scenario.sensor_noise), scenario.process_noise)
+    dt, lasting, loss = scenario.dt, lasting_error(scenario), scenario.radio_loss
+    return LinearModel(
+        A,
+        B,
+        C,
+        dt,
+        sensor_noise=fleeting_error(scenario) + lasting,
+        process_noise=scenario.process_noise + scenario.grade,
+        lasting_error=lasting,
+        lasting_push=scenario.grade,
+        tau=scenario.tau,
+        tau_range=scenario.tau_range,
+        actuator_delay=scenario.ticks_in(scenario.actuator_delay) * dt,
+        beacon_age=(scenario.ticks_in(scenario.radio_delay) + scenario.ticks_in(scenario.beacon_interval) - 1) * dt,
+        radio_outage=scenario.beacons_in_a_burst * scenario.beacon_interval if loss else 0.0,
+        command_limits=scenario.command_limits,
+        reverse=scenario.reverse,
+        headway=h,
+        standstill=scenario.standstill,
+    )
 
 
 def follower_loop(scenario: Scenario) -> tuple[Floats, Floats]:

@@ -54,6 +54,23 @@ _PLEXE: dict[str, Any] = {
     "beacon_period": 0.1,
 }
 
+# docs/field.md says which figures come from a real platoon's log, and which we assume.
+_FIELD: dict[str, Any] = {
+    "sensor_noise": 0.15,
+    "noise_shape": "gaussian",
+    "sensor_step": (0.125, 0, 0, 0, 0, 0.125, 0, 0.125, 0),
+    "sensor_scale": (0, 0.006, 0, 0, 0, 0, 0.006, 0, 0.006),
+    "sensor_bias": (0.1, 0, 0.1, 0, 0.1, 0.1, 0, 0.1, 0),
+    "true_tau": (0.1, 0.3),
+    "actuator_delay": 0.2,
+    "grade": 0.3,
+    "radio_delay": 0.1,
+    "radio_loss": 0.05,
+    "radio_burst": 0.3,
+    "headway": 0.8,
+    "leader": "traffic",
+}
+
 PRESETS: dict[str, dict[str, Any]] = {
     "road": {},
     "lab": _LAB,
@@ -61,6 +78,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper-braking": _PAPER | {"leader": "paper-braking"},
     "paper-stepwise": _STEPWISE,
     "paper-platoon10": _PAPER | {"vehicles": 10},
+    "field": _FIELD,
     "emergency": {"leader": "emergency"},
     "plexe-ploeg": _PLEXE | {"headway": 0.288, "kdd": 0.0},
     "plexe-path": _PLEXE | {"controller": "path", "headway": 0.0, "standstill": 10.0},

@@ -29,8 +29,10 @@ def _within(low: float, high: float, check: Callable[..., Any] = checked_number)
     return BeforeValidator(lambda value, info: check(info.field_name, value, low, high))
 
 
-def _one_or_many(count: int, low: float, high: float) -> PlainValidator:
-    def validate(value: Any, info: Any) -> float | tuple[float, ...]:
+def _one_or_many(count: int, low: float, high: float, optional: bool = False) -> PlainValidator:
+    def validate(value: Any, info: Any) -> float | tuple[float, ...] | None:
+        if optional and value is None:
+            return None
         if not isinstance(value, list | tuple | np.ndarray):
             return checked_number(info.field_name, value, low, high)
         if len(value) != count:
@@ -54,6 +56,11 @@ def _check_controller(controller: Any) -> Any:
     raise unknown("controller", controller, [*CONTROLLERS, "or give a factory, module:factory or file.py:factory"])
 
 
+def _check_headway(headway: Any, info: Any) -> float:
+    divides_by_it = info.data.get("controller") in ("ploeg", "acc")
+    return checked_number("headway", headway, 0.01 if divides_by_it else 0, 10)
+
+
 def _check_command_limits(limits: tuple[float, float] | None) -> tuple[float, float] | None:
     if limits is not None and not -100 <= limits[0] < 0 < limits[1] <= 100:
         raise PlatoonError(f"command_limits must be a pair with -100 ≤ lowest < 0 < highest ≤ 100, not {limits}")
@@ -63,7 +70,8 @@ def _check_command_limits(limits: tuple[float, float] | None) -> tuple[float, fl
 Time = Annotated[float, _within(0, MAX_DURATION)]
 Span = Annotated[float, _within(0.001, 100)]
 # `describe` leaves these out at their defaults, so a world without them keeps its description in stored files.
-_OPTIONAL_KEYS = ("controller", "beacon_period", "radio_delay", "radio_loss", "radio_burst")
+_OPTIONAL_KEYS: tuple[str, ...] = ("controller", "beacon_period", "radio_delay", "radio_loss", "radio_burst")
+_OPTIONAL_KEYS += ("noise_shape", "sensor_bias", "sensor_scale", "sensor_step", "true_tau", "actuator_delay", "grade")
 
 
 class Burst(BaseModel):
@@ -89,7 +97,7 @@ class Scenario(BaseModel):
     dt: Annotated[float, _within(0.001, 1)] = 0.1  # s
 
     controller: Annotated[str | Callable[..., Any], PlainValidator(_check_controller)] = "ploeg"
-    headway: Annotated[float, _within(0, 10)] = 0.5  # s
+    headway: Annotated[float, BeforeValidator(_check_headway)] = 0.5  # s
     tau: Annotated[float, _within(0.001, 10)] = 0.1  # s, the drive line's lag
     kp: Annotated[float, _within(0.001, 100)] = 0.2  # 1/s²
     kd: Annotated[float, _within(0, 100)] = 0.7  # 1/s
@@ -109,6 +117,14 @@ class Scenario(BaseModel):
     noise_windows: tuple[tuple[Time, Time], ...] | None = None  # s; None means always
     process_noise: Annotated[float, _within(0, 10)] = 0.1  # m/s², bound
 
+    noise_shape: Literal["uniform", "gaussian"] = "uniform"  # of the sensors; a Gaussian is cut at the bound, its 3σ
+    sensor_bias: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 100)] = 0.0  # bound
+    sensor_scale: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 0.5)] = 0.0  # bound, as a share
+    sensor_step: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 100)] = 0.0
+    true_tau: Annotated[float | tuple[float, float] | None, _one_or_many(2, 0.001, 10, optional=True)] = None  # s
+    actuator_delay: Annotated[float, _within(0, 10)] = 0.0  # s
+    grade: Annotated[float, _within(0, 10)] = 0.0  # m/s², bound
+
     beacon_period: Span | None = None  # s; None means each tick
     radio_delay: Annotated[float, _within(0, 10)] = 0.0  # s
     radio_loss: Annotated[float, _within(0, 1)] = 0.0  # the share of beacons lost
@@ -125,6 +141,10 @@ class Scenario(BaseModel):
         slowest, fastest = self.speed_range
         if slowest > fastest:
             raise PlatoonError(f"speed must be [lowest, highest], not {self.speed}")
+        if self.tau_range[0] > self.tau_range[1]:
+            raise PlatoonError(f"true_tau must be [shortest, longest], not {self.true_tau}")
+        if any(0 < step < 1e-9 for step in np.ravel(self.sensor_step)):
+            raise PlatoonError("sensor_step must be 0, or at least 1e-9")
         if self.standstill + self.headway * slowest + self.start_error <= 0:
             raise PlatoonError(f"start_error {self.start_error:g} m starts vehicle 2 in a collision")
         if not self.reverse and slowest + self.start_speed_difference < 0:
@@ -139,8 +159,6 @@ class Scenario(BaseModel):
     def _check_controller_and_link(self) -> Self:
         if self.controller in CONSTANT_GAP and self.headway:
             raise PlatoonError(f"{self.controller} keeps the constant gap `standstill`, so its headway must be 0")
-        if self.controller in ("ploeg", "acc"):
-            checked_number("headway", self.headway, 0.01, 10)
         if self.beacons_in_a_burst < 1 - 1e-9:
             raise PlatoonError(f"radio_burst must be at least one beacon long, which is {self.beacon_interval:g} s")
         if 1 > self.radio_loss > self.beacons_in_a_burst / (self.beacons_in_a_burst + 1) + 1e-9:
@@ -183,6 +201,24 @@ class Scenario(BaseModel):
     def has_perfect_link(self) -> bool:
         """Whether each command reaches the car behind in the same tick."""
         return self.beacon_interval == self.dt and not self.radio_delay and not self.radio_loss
+
+    @property
+    def has_ideal_sensors(self) -> bool:
+        """Whether a reading's only error is uniform noise."""
+        return self.noise_shape == "uniform" and not any(
+            map(np.any, (self.sensor_bias, self.sensor_scale, self.sensor_step))
+        )
+
+    @property
+    def has_ideal_cars(self) -> bool:
+        """Whether every car answers a command as the model says."""
+        return self.tau_range == (self.tau, self.tau) and not self.actuator_delay
+
+    @property
+    def tau_range(self) -> tuple[float, float]:
+        """The shortest and longest lag that a car can have, in s."""
+        lags = self.tau if self.true_tau is None else self.true_tau
+        return lags if isinstance(lags, tuple) else (lags, lags)
 
     @property
     def speed_range(self) -> tuple[float, float]:

@@ -24,11 +24,12 @@ from platoon_env.simulation.world import (
 CEILING, TRUST, EXTRA_GAP = range(3)  # the rows of `advice`
 U_AHEAD, V_AHEAD, U_LEADER, V_LEADER, BEACON_AGE = range(5)  # the rows of `told`
 OVERFLOW = 1e50
-_STOP_DRAW = 2**40  # past the draws of the leader's wandering
+_STOP_DRAW, _DIP_DRAWS = 2**40, 2**41  # past the draws of the leader's wandering
+_DIP_REST = 3.0  # s at the lower speed
 
 
 @kernel
-def stopping_command(physics: Physics, speed: float, acceleration: float) -> float:
+def _stopping_command(physics: Physics, speed: float, acceleration: float) -> float:
     """The hardest braking that does not end in reverse.
 
     The speed settles at v + τ·a, which changes by exactly dt·u in a tick. Holding a car by limiting its command, and
@@ -40,12 +41,28 @@ def stopping_command(physics: Physics, speed: float, acceleration: float) -> flo
 @kernel
 def _feasible(physics: Physics, command: float, speed: float, acceleration: float) -> float:
     limited = clip(command, physics.lowest_command, physics.highest_command)
-    return max(limited, stopping_command(physics, speed, acceleration))
+    return max(limited, _stopping_command(physics, speed, acceleration))
+
+
+@kernel
+def _for_engine(physics: Physics, command: float, applied: float) -> float:
+    """A car unlike the model cannot tell the braking that just stops it, so its engine gets the whole command."""
+    return applied if physics.ideal_cars else clip(command, physics.lowest_command, physics.highest_command)
+
+
+@kernel
+def _dip(plan: LeaderPlan, dt: float, key: np.uint64, tick: int) -> tuple[float, float]:
+    """By how much the leader wants to be slower in this tick, and the braking that it allows itself."""
+    number = int(tick / plan.period)
+    draw, since = _DIP_DRAWS + 3 * number, (tick - number * plan.period) * dt
+    onset, depth = plan.period * dt * (0.2 + 0.2 * uniform(key, draw)), plan.dip * (0.6 + 0.4 * uniform(key, draw + 1))
+    brake = plan.brake * (2 + uniform(key, draw + 2)) / 3
+    return (depth if (onset <= since) & (since < onset - depth / brake + _DIP_REST) else 0.0), brake
 
 
 @kernel
 def lead(fleet: Fleet, physics: Physics, plan: LeaderPlan) -> None:
-    """The leader's command."""
+    """The leader's command. What its engine gets is left in its scratch row."""
     speed, acceleration, applied = fleet.motion[SPEED, 0], fleet.motion[ACCELERATION, 0], fleet.motion[APPLIED, 0]
     wanted, command, key = fleet.motion[SCRATCH, 0], fleet.motion[COMMAND, 0], fleet.keys[LEADER_KEY]
     for p in range(len(speed)):
@@ -55,8 +72,9 @@ def lead(fleet: Fleet, physics: Physics, plan: LeaderPlan) -> None:
     for p in range(len(speed)):
         wanted[p] += plan.wander * uniform(key[p], int(fleet.tick[p] / plan.period))
     for p in range(len(speed)):
-        shortfall = wanted[p] - speed[p] - physics.tau * acceleration[p]
-        command[p] += clip(plan.gain * shortfall, plan.brake, plan.throttle)
+        slowing, brake = _dip(plan, physics.dt, key[p], fleet.tick[p]) if plan.dip else (0.0, plan.brake)
+        shortfall = wanted[p] - slowing - speed[p] - physics.tau * acceleration[p]
+        command[p] += clip(plan.gain * shortfall, brake, plan.throttle)
     if plan.stop_from < np.inf:
         hardest = physics.lowest_command if physics.lowest_command > -np.inf else EMERGENCY_BRAKING
         for p in range(len(speed)):
@@ -65,6 +83,7 @@ def lead(fleet: Fleet, physics: Physics, plan: LeaderPlan) -> None:
             command[p] = stopping if fleet.tick[p] >= onset else command[p]
     for p in range(len(speed)):
         applied[p] = _feasible(physics, command[p], speed[p], acceleration[p]) if fleet.running[p] else applied[p]
+        wanted[p] = _for_engine(physics, command[p], applied[p])
 
 
 @kernel
@@ -109,7 +128,10 @@ def _want(fleet: Fleet, law: ControlLaw, estimate: Floats, ahead: Floats, follow
 
 @kernel
 def apply(fleet: Fleet, physics: Physics, advice: Floats | None, ahead: Floats, commands: Floats, follower: int) -> int:
-    """Apply the command in the follower's scratch row, and note [`ahead`, it] in `commands`. Returns the overflows."""
+    """Apply the command in the follower's scratch row, and note [`ahead`, it] in `commands`. Returns the overflows.
+
+    What the engine gets is left in the scratch row.
+    """
     own, platoons, overflows = follower + 1, len(ahead), 0
     lanes = slice(follower * platoons, (follower + 1) * platoons)
     speed, acceleration = fleet.motion[SPEED, own], fleet.motion[ACCELERATION, own]
@@ -121,12 +143,13 @@ def apply(fleet: Fleet, physics: Physics, advice: Floats | None, ahead: Floats, 
         for p in range(platoons):
             command[p], wanted[p] = min(command[p], ceiling[p]), min(wanted[p], ceiling[p])
     for p in range(platoons):
-        now = _feasible(physics, command[p] if physics.delayed else wanted[p], speed[p], acceleration[p])
-        applied[p] = now if fleet.running[p] else applied[p]
-    sent_ahead, sent_own = commands[0, lanes], commands[1, lanes]
-    for p in range(platoons):
+        due = command[p] if physics.delayed else wanted[p]
+        applied[p] = _feasible(physics, due, speed[p], acceleration[p]) if fleet.running[p] else applied[p]
         # The controller remembers the limited command, so it does not wind up.
         command[p] = clip(wanted[p], physics.lowest_command, physics.highest_command)
+        wanted[p] = _for_engine(physics, due, applied[p])
+    sent_ahead, sent_own = commands[0, lanes], commands[1, lanes]
+    for p in range(platoons):
         sent_ahead[p], sent_own[p] = ahead[p], applied[p]
     return overflows
 

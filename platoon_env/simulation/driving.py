@@ -1,4 +1,4 @@
-"""The part of a tick from the verdict to the commands, when it involves the link, advice or a user's controller."""
+"""The part of a tick after the verdict, when it involves the link, advice, faults or a user's controller."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -27,7 +27,8 @@ def needs_driver(threat: Threat, defense: object) -> bool:
     """False in the plain case: a perfect link that nobody attacks, no advice, and no use for the leader's beacon."""
     scenario = threat.scenario
     plain = scenario.has_perfect_link and not threat.on_link and scenario.controller in ("ploeg", "acc")
-    return not plain or any(hasattr(defense, method) for method in _WITH_ARGUMENTS)
+    listens = hasattr(defense, "receive") and not hasattr(defense.receive, "idle_on_a_perfect_link")
+    return not plain or listens or hasattr(defense, "advise")
 
 
 class Driver(OwnsArrays):
@@ -67,7 +68,7 @@ class Driver(OwnsArrays):
             sound = self._bound(control.control_by_radio, *fixed)(estimate, commands)
         if not sound:
             return False
-        self._bound(dynamics.finish, fleet, world, simulator.tap)()
+        self._bound(dynamics.finish, fleet, world, simulator.tap, simulator.faults)()
         if hasattr(defense, "receive"):
             command, speed, age = self.link.heard.reshape(3, -1).copy()
             defense.receive(Beacon(command, speed, age * simulator.scenario.dt))

@@ -1,14 +1,17 @@
-"""The compiled physics: plant and sensors, for V vehicles in each of P platoons."""
+"""The compiled physics: plant and sensors, for V vehicles in each of P platoons.
+
+Where `faults` is None, Numba compiles them out.
+"""
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds
-from platoon_env.kernels import add_product, fork, hot_kernel, kernel, uniform
-from platoon_env.simulation.control import control_directly, stopping_command
+from platoon_env.kernels import fork, hot_kernel, kernel, uniform
+from platoon_env.simulation.control import control_directly
+from platoon_env.simulation.faults import DECAY, TAU, Faults, distort, draw_faults, hinder, make_gaussian
 from platoon_env.simulation.tap import Tap, listen
 from platoon_env.simulation.world import (
     ACCELERATION,
-    APPLIED,
     LEADER_KEY,
     NOISE_KEY,
     SCRATCH,
@@ -16,88 +19,121 @@ from platoon_env.simulation.world import (
     TICK_KEY,
     Fleet,
     Physics,
-    Sensing,
     World,
 )
 
 # What each fork of an episode's seed is for.
-_START, _LEADER, _NOISE, ADVERSARY_FORK = range(4)
+_START, _LEADER, _NOISE, ADVERSARY_FORK, _FAULTS = range(5)
 _DRAWS_PER_VEHICLE = 10  # nine sensors, then the process noise
 
 
 @kernel
-def _measure_state(fleet: Fleet, physics: Physics) -> None:
-    speed, acceleration = fleet.motion[SPEED], fleet.motion[ACCELERATION]
+def _measure_state(fleet: Fleet, physics: Physics, first: int, stop: int) -> None:
     followers, platoons = fleet.gap.shape
     for ahead in range(followers):
-        own, lanes = ahead + 1, slice(ahead * platoons, (ahead + 1) * platoons)
-        e, v, a = fleet.state[0, lanes], fleet.state[1, lanes], fleet.state[2, lanes]
-        dv, a_ahead = fleet.state[3, lanes], fleet.state[4, lanes]
-        for p in range(platoons):
-            e[p] = fleet.gap[ahead, p] - physics.standstill - physics.headway * speed[own, p]
-            v[p] = speed[own, p]
-            dv[p] = speed[ahead, p] - speed[own, p]
-        for p in range(platoons):
-            a[p] = acceleration[own, p]
-            a_ahead[p] = acceleration[ahead, p]
+        lanes, gap = slice(ahead * platoons + first, ahead * platoons + stop), fleet.gap[ahead, first:stop]
+        speed, speed_ahead = fleet.motion[SPEED, ahead + 1, first:stop], fleet.motion[SPEED, ahead, first:stop]
+        e, v, dv = fleet.state[0, lanes], fleet.state[1, lanes], fleet.state[3, lanes]
+        for p in range(len(gap)):
+            e[p] = gap[p] - physics.standstill - physics.headway * speed[p]
+            v[p] = speed[p]
+            dv[p] = speed_ahead[p] - speed[p]
+        for row, vehicle in ((2, ahead + 1), (4, ahead)):
+            measured, acceleration = fleet.state[row, lanes], fleet.motion[ACCELERATION, vehicle, first:stop]
+            for p in range(len(gap)):
+                measured[p] = acceleration[p]
 
 
 @kernel
-def _sense(fleet: Fleet, physics: Physics, sensing: Sensing) -> None:
-    """readings = C·x + noise. The same tick always draws the same noise, so sensing twice changes nothing."""
-    _measure_state(fleet, physics)
-    followers, platoons = fleet.gap.shape
-    key, noisy = fleet.keys[TICK_KEY], fleet.motion[SCRATCH, 0]
-    for p in range(platoons):
-        key[p] = fork(fleet.keys[NOISE_KEY, p], fleet.tick[p])
-    for p in range(platoons):
-        noisy[p] = sensing.noisy[fleet.tick[p]]
-    for sensor in range(len(sensing.noise)):
-        for follower in range(followers):
-            readings = fleet.readings[sensor, follower * platoons :]
+def _add_truth(out: Floats, weights: Floats, fleet: Fleet, first_lane: int) -> None:
+    """out += weights @ x."""
+    for state in range(len(weights)):
+        weight, values = weights[state], fleet.state[state, first_lane:]
+        if weight != 0.0:
+            for p in range(len(out)):
+                out[p] += weight * values[p]
+
+
+@kernel
+def _sense(fleet: Fleet, world: World, faults: Faults | None, first: int, stop: int) -> None:
+    """readings = C·x + errors, in the platoons from `first` to before `stop`. A tick always draws the same noise."""
+    _measure_state(fleet, world.physics, first, stop)
+    (followers, platoons), sensing, count = fleet.gap.shape, world.sensing, stop - first
+    tick, noise_key, key = fleet.tick[first:stop], fleet.keys[NOISE_KEY, first:stop], fleet.keys[TICK_KEY, first:stop]
+    noisy, true = fleet.motion[SCRATCH, 0, first:stop], fleet.motion[SCRATCH, 1, first:stop]
+    for p in range(count):
+        key[p] = fork(noise_key[p], tick[p])
+    for p in range(count):
+        noisy[p] = sensing.noisy[tick[p]]
+    for follower in range(followers):
+        lane = follower * platoons + first
+        for sensor in range(len(sensing.noise)):
+            readings = fleet.readings[sensor, lane : lane + count]
             bound, draw = sensing.noise[sensor], (follower + 1) * _DRAWS_PER_VEHICLE + sensor
-            for p in range(platoons):
-                readings[p] = bound * noisy[p] * uniform(key[p], draw)
-    add_product(fleet.readings, sensing.C, fleet.state)
+            if faults is None:
+                for p in range(count):
+                    readings[p] = bound * noisy[p] * uniform(key[p], draw)
+                _add_truth(readings, sensing.C[sensor], fleet, lane)
+            else:
+                for p in range(count):
+                    readings[p], true[p] = uniform(key[p], draw), 0.0
+                make_gaussian(faults, readings)
+                _add_truth(true, sensing.C[sensor], fleet, lane)
+                for p in range(count):
+                    readings[p] = bound * noisy[p] * readings[p] + true[p]
+                distort(faults, sensor, lane, true, readings)
 
 
 @hot_kernel
-def restart(fleet: Fleet, world: World, tap: Tap, injection: Floats, rows: Bools, seeds: Seeds) -> None:
+def restart(
+    fleet: Fleet, world: World, tap: Tap, faults: Faults | None, injection: Floats, rows: Bools, seeds: Seeds
+) -> None:
     """Begin new episodes in `rows`."""
     physics, (slowest, fastest, start_error, speed_difference) = world.physics, world.start
+    first = 0  # of a run of rows, which is sensed at once
     for p in range(len(rows)):
-        if rows[p]:
-            speed = slowest + (fastest - slowest) * (0.5 + 0.5 * uniform(seeds[p], _START))
-            fleet.motion[:, :, p] = 0.0
-            fleet.motion[SPEED, :, p] = speed
-            fleet.motion[SPEED, 0, p] = fleet.start_speed[p] = speed + speed_difference
-            fleet.gap[:, p] = physics.standstill + physics.headway * speed
-            fleet.gap[0, p] += start_error
-            fleet.keys[LEADER_KEY, p], fleet.keys[NOISE_KEY, p] = fork(seeds[p], _LEADER), fork(seeds[p], _NOISE)
-            fleet.tick[p], fleet.collisions[p], fleet.running[p] = 0, 0, True
-            injection[:, p] = 0.0
-    _sense(fleet, physics, world.sensing)
-    listen(tap, fleet)
+        if not rows[p]:
+            first = p + 1
+            continue
+        speed = slowest + (fastest - slowest) * (0.5 + 0.5 * uniform(seeds[p], _START))
+        fleet.motion[:, :, p] = 0.0
+        fleet.motion[SPEED, :, p] = speed
+        fleet.motion[SPEED, 0, p] = fleet.start_speed[p] = speed + speed_difference
+        fleet.gap[:, p] = physics.standstill + physics.headway * speed
+        fleet.gap[0, p] += start_error
+        fleet.keys[LEADER_KEY, p], fleet.keys[NOISE_KEY, p] = fork(seeds[p], _LEADER), fork(seeds[p], _NOISE)
+        fleet.tick[p], fleet.collisions[p], fleet.running[p] = 0, 0, True
+        injection[:, p] = 0.0
+        if faults is not None:
+            draw_faults(faults, physics.dt, p, fork(seeds[p], _FAULTS))
+        if p + 1 == len(rows) or not rows[p + 1]:
+            _sense(fleet, world, faults, first, p + 1)
+            listen(tap, fleet, first, p + 1)
 
 
 @kernel
-def _move(fleet: Fleet, physics: Physics) -> None:
-    """Integrate a' = (u − a)/τ, v' = a and the distance exactly over one tick."""
+def _move(fleet: Fleet, physics: Physics, faults: Faults | None) -> None:
+    """Integrate a' = (u − a)/τ and v' = a exactly over one tick. Each scratch row has u, and gets the distance."""
     dt, tau, key = physics.dt, physics.tau, fleet.keys[TICK_KEY]
     decay = np.exp(-dt / tau)
-    lag = tau * (1 - decay)
+    if faults is not None:
+        hinder(faults, fleet, fleet.motion[SCRATCH])
     for vehicle in range(fleet.motion.shape[1]):
         speed, acceleration = fleet.motion[SPEED, vehicle], fleet.motion[ACCELERATION, vehicle]
-        applied, moved = fleet.motion[APPLIED, vehicle], fleet.motion[SCRATCH, vehicle]
-        draw = (vehicle + 1) * _DRAWS_PER_VEHICLE - 1
+        moved, draw = fleet.motion[SCRATCH, vehicle], (vehicle + 1) * _DRAWS_PER_VEHICLE - 1
         for p in range(len(speed)):
-            moved[p] = applied[p] + physics.process_noise * uniform(key[p], draw)
+            moved[p] += physics.process_noise * uniform(key[p], draw)
         for p in range(len(speed)):
-            v, a, running = speed[p], acceleration[p], fleet.running[p]
-            u = max(moved[p], stopping_command(physics, v, a))
+            if faults is not None:
+                tau, decay = faults.lags[TAU, vehicle, p], faults.lags[DECAY, vehicle, p]
+            v, a, running, lag = speed[p], acceleration[p], fleet.running[p], tau * (1 - decay)
+            u = max(moved[p], (physics.lowest_speed - v - tau * a) / dt)  # brakes stop a car, and do not reverse it
             moved[p] = v * dt + u * dt * dt / 2 + (a - u) * tau * (dt - lag) if running else 0.0
             speed[p] = max(v + u * dt + (a - u) * lag, physics.lowest_speed) if running else v
             acceleration[p] = u + (a - u) * decay if running else a
+    if faults is not None:
+        for p in range(len(key)):
+            faults.position[0, p] += fleet.motion[SCRATCH, 0, p]
 
 
 @kernel
@@ -116,18 +152,18 @@ def _close_gaps(fleet: Fleet, physics: Physics) -> None:
 
 
 @kernel
-def finish(fleet: Fleet, world: World, tap: Tap) -> None:
+def finish(fleet: Fleet, world: World, tap: Tap, faults: Faults | None) -> None:
     """Plant → sensors, once the commands are applied."""
-    _move(fleet, world.physics)
+    _move(fleet, world.physics, faults)
     _close_gaps(fleet, world.physics)
-    _sense(fleet, world.physics, world.sensing)
-    listen(tap, fleet)
+    _sense(fleet, world, faults, 0, len(fleet.tick))
+    listen(tap, fleet, 0, len(fleet.tick))
 
 
 @kernel
 def advance(fleet: Fleet, world: World, tap: Tap, estimate: Floats, commands: Floats) -> bool:
-    """Controller → plant → sensors in one call, for a perfect link. False on an overflow."""
+    """Controller → plant → sensors in one call, for ideal cars on a perfect link. False on an overflow."""
     if not control_directly(fleet, world, estimate, commands):
         return False
-    finish(fleet, world, tap)
+    finish(fleet, world, tap, None)
     return True

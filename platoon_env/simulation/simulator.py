@@ -15,6 +15,7 @@ from platoon_env.registry import DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import CHANNELS, RADIO, RADIO_JAM, Scenario, check_stable
 from platoon_env.simulation import dynamics
 from platoon_env.simulation.driving import NO_ADVICE, Driver, needs_driver
+from platoon_env.simulation.faults import Faults, make_faults
 from platoon_env.simulation.tap import corrupt, make_tap
 from platoon_env.simulation.world import empty_fleet, make_world
 
@@ -31,6 +32,7 @@ class Simulator(OwnsArrays):
     """
 
     driver: Driver | None = None  # None in the plain case, which one kernel covers
+    faults: Faults | None = None
 
     def __init__(self, threat: Threat, defense: DefenseSource, n: int) -> None:
         scenario = threat.scenario
@@ -49,7 +51,8 @@ class Simulator(OwnsArrays):
         self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, 9), bool), np.zeros((followers, 9)))
         self._shapes = tuple(part.shape for part in self.last_verdict)
         self.world, self._least_squares = make_world(scenario, threat.model), threat.model.least_squares
-        if needs_driver(threat, self.defense):
+        self.faults = make_faults(scenario, self.n)
+        if self.faults or needs_driver(threat, self.defense):
             self.driver = Driver(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -190,7 +193,7 @@ class Simulator(OwnsArrays):
 
     @cached_property
     def _restart(self) -> Callable[..., None]:
-        return direct(dynamics.restart, self.fleet, self.world, self.tap)
+        return direct(dynamics.restart, self.fleet, self.world, self.tap, self.faults)
 
     @cached_property
     def _advance(self) -> Callable[..., bool]:

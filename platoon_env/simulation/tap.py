@@ -32,21 +32,21 @@ def make_tap(threat: Threat, platoons: int) -> Tap:
 
 
 @kernel
-def listen(tap: Tap, fleet: Fleet) -> None:
-    """Take the clean values of the threat's channels, and the last commands."""
-    platoons = len(fleet.tick)
-    ahead = tap.first_lane // platoons
+def listen(tap: Tap, fleet: Fleet, first: int, stop: int) -> None:
+    """Take the clean values of the threat's channels and the last commands, in a range of the platoons."""
+    ahead = tap.first_lane // len(fleet.tick)
     for own, channel in enumerate(tap.columns):
+        heard = tap.readings[own, first:stop]
         if channel < RADIO:
-            source = fleet.readings[channel][tap.first_lane :]
+            source = fleet.readings[channel, tap.first_lane + first :]
         else:
-            source = fleet.motion[APPLIED if channel == RADIO else SPEED, ahead]
-        for p in range(platoons):
-            tap.readings[own, p] = 0.0 if channel == RADIO_JAM else source[p]
+            source = fleet.motion[APPLIED if channel == RADIO else SPEED, ahead, first:]
+        for p in range(len(heard)):
+            heard[p] = 0.0 if channel == RADIO_JAM else source[p]
     for row in range(2):
-        source = fleet.motion[APPLIED, ahead + row]
-        for p in range(platoons):
-            tap.commands[row, p] = source[p]
+        heard, source = tap.commands[row, first:stop], fleet.motion[APPLIED, ahead + row, first:]
+        for p in range(len(heard)):
+            heard[p] = source[p]
 
 
 @hot_kernel

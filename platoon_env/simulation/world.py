@@ -5,7 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
-from platoon_env.scenarios import ControlLaw, LeaderPlan, LinearModel, Scenario, control_law, is_built_in, leader_plan
+from platoon_env.scenarios import (
+    ControlLaw,
+    LeaderPlan,
+    LinearModel,
+    Scenario,
+    control_law,
+    for_each_sensor,
+    is_built_in,
+    leader_plan,
+)
 
 
 class Physics(NamedTuple):
@@ -22,6 +31,7 @@ class Physics(NamedTuple):
     delayed: bool
     stop_on_collision: bool
     ticks: int
+    ideal_cars: bool = True
 
 
 class Sensing(NamedTuple):
@@ -92,13 +102,14 @@ def make_world(scenario: Scenario, model: LinearModel) -> World:
         delayed=bool(scenario.command_delay),
         stop_on_collision=scenario.stop_on_collision,
         ticks=scenario.ticks,
+        ideal_cars=scenario.has_ideal_cars,
     )
     noisy = np.full(scenario.ticks + 1, float(scenario.noise_windows is None))
     for start, end in scenario.noise_windows or ():
         noisy[round(start / scenario.dt) : round(end / scenario.dt)] = 1.0
     return World(
         physics,
-        Sensing(model.C, model.sensor_noise, noisy),
+        Sensing(model.C, for_each_sensor(scenario.sensor_noise), noisy),
         leader_plan(scenario.leader, scenario.ticks, scenario.dt),
         control_law(scenario) if is_built_in(scenario.controller) else ControlLaw(0.0),
         start=(*scenario.speed_range, scenario.start_error, scenario.start_speed_difference),

@@ -1,0 +1,63 @@
+"""What a filter must allow for when its model is not the whole truth. All of it is zero where the model is exact."""
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats
+from platoon_env.scenarios import LinearModel
+
+UNKNOWN_COMMAND = 2.0  # m/s²: the spread of the command ahead, for a filter that has not been told it
+_MEMORY = 0.5  # s
+_LASTING = 5.0  # s
+_MISTIMED_SHARE = 0.5  # of a command's recent change
+
+
+def lasting_residual(model: LinearModel) -> Floats:
+    """How far an honest reading can stay from the prediction, for each sensor.
+
+    That is its own lasting error, and a hill's push for the accelerations.
+    The speed difference also gathers the lasting errors of both accelerations, for as long as the filter remembers.
+    """
+    own, on_acceleration = np.full(len(model.C), model.lasting_error), np.abs(model.C[:, [2, 4]]).sum(axis=1)
+    gathered = _MEMORY * (own @ on_acceleration) * np.abs(model.C[:, 3])
+    return np.asarray(own + model.lasting_push * on_acceleration + gathered)
+
+
+def lasting_variance(model: LinearModel) -> Floats:
+    """What a filter adds to each sensor's variance when it weighs a reading.
+
+    An error that lasts N ticks counts N times over. That matters for y3 to y5, which the filter integrates: at their
+    full weight, a lie within their allowance would lead it away from the gap and speed sensors.
+    """
+    is_rate = np.abs(model.C[:, 2:]).sum(axis=1) > 0
+    return np.asarray(is_rate * lasting_residual(model) ** 2 / 3 * _LASTING / model.dt)
+
+
+def beyond(values: Floats, allowance: Floats | float) -> Floats:
+    """What is left of `values` after each is moved towards zero by `allowance`."""
+    return np.asarray(values - np.minimum(np.maximum(values, -allowance), allowance))
+
+
+class CommandDoubt:
+    """The spread of the error in [u_ahead, u] that comes from unknown lags, a late actuator and a late radio.
+
+    A car follows a steady command as the model says. So the doubt is a share of the command's change over the time by
+    which a car can be late, and is large while a beacon is too old to tell what the engine ahead is doing.
+    """
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        lateness = model.actuator_delay + max(abs(tau - model.tau) for tau in model.tau_range)
+        self._keeping = float(np.exp(-model.dt / (lateness + model.tau))) if lateness else 0.0
+        self._fresh = model.actuator_delay + model.dt / 2  # s
+        self._settled = np.zeros((2, n))
+
+    def reset(self, rows: Bools) -> None:
+        """Start `rows` in a steady cruise."""
+        self._settled[:, rows] = 0.0
+
+    def spread(self, commands: Floats, beacon_age: Floats) -> Floats:
+        """Take in this tick's `commands` (n, 2), and return their doubt, (n, 2)."""
+        change = commands.T - self._settled
+        self._settled += (1 - self._keeping) * change
+        doubt = np.abs(change) * (_MISTIMED_SHARE if self._keeping else 0.0)
+        doubt[0] += UNKNOWN_COMMAND * (beacon_age > self._fresh)
+        return np.asarray(doubt.T)
