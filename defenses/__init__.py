@@ -5,6 +5,7 @@ from defenses.coupling import CouplingObserver
 from defenses.guarded import GuardedObserver
 from defenses.lmi import InfeasibleError, design_gains
 from defenses.sensor_sets import is_detectable, minimal_sensor_sets
+from defenses.shield import Shield, ShieldAny, shielded
 
 __all__ = [
     "Certificate",
@@ -12,9 +13,12 @@ __all__ = [
     "CouplingObserver",
     "GuardedObserver",
     "InfeasibleError",
+    "Shield",
+    "ShieldAny",
     "certify",
     "design_gains",
     "find_counterexample",
     "is_detectable",
     "minimal_sensor_sets",
+    "shielded",
 ]

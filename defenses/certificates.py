@@ -13,6 +13,8 @@ from defenses.fusion import FusedObserver
 from defenses.leader_envelope import leader_envelope
 from defenses.lmi import contraction
 from defenses.responses import impulse_response
+from defenses.shield import Shield
+from defenses.shield_proof import prove_shield
 from defenses.string_bounds import follower_bounds, follower_response
 from defenses.string_stability import string_gain, string_stable_headway
 from platoon_env.attack import Attack
@@ -28,6 +30,7 @@ from platoon_env.scenarios import (
     SENSORS,
     STATES,
     TRIPLES,
+    LinearModel,
     Scenario,
     ScenarioSource,
     check_stable,
@@ -42,7 +45,10 @@ _COUNTEREXAMPLE_SEEDS = range(16)
 
 @dataclass(frozen=True)
 class Certificate:
-    """A bound on every follower's absolute spacing error, for every injection and noise; or None, and why."""
+    """A bound on every follower's absolute spacing error, for every injection and noise; or None, and why.
+
+    A shield has no such bound. It proves `collision_free`, with a `min_gap`.
+    """
 
     bound: float | None  # m
     reason: str
@@ -51,6 +57,8 @@ class Certificate:
     holds: dict[str, Any] = field(default_factory=dict)  # what is true even without a bound
     string_gain: float | None = None  # the most by which a follower amplifies a disturbance; 1 is string stable
     string_stable_headway: float | None = None  # s, the least at which that gain is 1
+    collision_free: bool = False  # false where that is not proven
+    least_headway: float | None = None  # s, at which a shield's ceiling stays idle in a steady cruise
 
 
 @dataclass(frozen=True)
@@ -91,14 +99,21 @@ def certify(
 
 
 def _bound(world: Scenario, defense: DefenseSource, attacked: set[int], max_work: float) -> Certificate:
-    instance = DEFENSES.make(defense, platoon_model(world), 1)
-    is_known = any(_is_unchanged(instance, proven) for proven in (CouplingObserver, FusedObserver))
+    instance = DEFENSES.make(defense, model := platoon_model(world), 1)
+    is_known = any(_is_unchanged(instance, proven) for proven in (CouplingObserver, FusedObserver, Shield))
+    if is_known and not _covers(instance.model, model):
+        return Certificate(None, "the defence was made for another model, or with bounds that are too small")
+    if _is_unchanged(instance, Shield):
+        min_gap, reason, headway, assumptions = prove_shield(world, instance, attacked)
+        return Certificate(
+            None, reason, min_gap, assumptions, collision_free=min_gap is not None, least_headway=headway
+        )
     if is_known and (outside := _outside_the_linear_proof(world, attacked)):
         return Certificate(None, outside)
     if _is_unchanged(instance, CouplingObserver):
         return _coupling_certificate(instance, attacked)
     if not _is_unchanged(instance, FusedObserver):
-        return Certificate(None, f"no proof is known for {name_of(defense)}; guarded and median have one")
+        return Certificate(None, f"no proof is known for {name_of(defense)}; guarded, median and the shields have one")
     for kind, triple in zip(("gap", "speed"), TRIPLES, strict=True):
         if len(liars := sorted(attacked & set(triple))) > 1:
             names = ", ".join(SENSORS[sensor] for sensor in liars)
@@ -123,9 +138,16 @@ def find_counterexample(
 
 def _is_unchanged(instance: object, proven: type) -> bool:
     """A subclass with other behaviour does not inherit the proof."""
-    methods = ("reset", "update", "predict", "advise", "receive")
+    methods = ("reset", "update", "predict", "advise", "receive", "starting_gap")
     inherited = all(getattr(type(instance), name, None) is getattr(proven, name, None) for name in methods)
     return inherited and vars(instance).keys().isdisjoint(methods)
+
+
+def _covers(told: LinearModel, true: LinearModel) -> bool:
+    """Whether a defence was told the true model. Larger noise bounds do no harm."""
+    bounds = ("sensor_noise", "process_noise")
+    same = (np.array_equal(getattr(told, key), value) for key, value in vars(true).items() if key not in bounds)
+    return all(same) and all(np.all(getattr(told, key) >= getattr(true, key)) for key in bounds)
 
 
 def _outside_the_linear_proof(scenario: Scenario, attacked: set[int]) -> str | None:
@@ -174,7 +196,9 @@ def _fused_certificate(scenario: Scenario, observer: FusedObserver, max_work: fl
         "each estimate starts from clean readings, the model is exact, and the command ahead arrives untouched",
     )
     reason = "the fused readings stay within the noise bounds, so the loop's peak-to-peak gain bounds the error"
-    return Certificate(bound, reason, min_gap, assumptions, {"largest_command": largest_command})
+    return Certificate(
+        bound, reason, min_gap, assumptions, {"largest_command": largest_command}, collision_free=bool(min_gap > 0)
+    )
 
 
 def _coupling_certificate(observer: CouplingObserver, attacked: set[int]) -> Certificate:

@@ -1,10 +1,10 @@
-"""Sets the worst error seen beside the certified bound."""
+"""Sets the worst that was seen beside what is certified."""
 
 from typing import TypedDict
 
 from rich.console import Console
 
-from defenses import certify
+from defenses import Certificate, certify
 from platoon_env.attack import Attack
 from platoon_env.episodes import Episodes
 from platoon_env.registry import DefenseSource
@@ -20,22 +20,42 @@ class Guarantee(TypedDict):
     bound: float | None  # m
     exceeded: bool
     reason: str
+    collision_free: bool
+    least_gap: float  # m, seen anywhere
+    certified_gap: float | None  # m
 
 
 def monitor(episodes: Episodes, defense: DefenseSource, attack: Attack) -> Guarantee:
     """Check the episodes that `attack` played against `defense`."""
     threat, worst = episodes.threat, episodes.summary["max_platoon_error"]
     certificate = certify(threat.scenario, defense, () if attack.adversary == "none" else threat.sensors, _PATIENCE)
-    exceeded = certificate.bound is not None and worst > certificate.bound
-    return Guarantee(worst_error=worst, bound=certificate.bound, exceeded=exceeded, reason=certificate.reason)
+    least_gap = episodes.summary["min_gap"]
+    return Guarantee(
+        worst_error=worst,
+        bound=certificate.bound,
+        exceeded=is_broken(certificate, worst, least_gap),
+        reason=certificate.reason,
+        collision_free=certificate.collision_free,
+        least_gap=least_gap,
+        certified_gap=certificate.min_gap,
+    )
+
+
+def is_broken(certificate: Certificate, worst_error: float, least_gap: float) -> bool:
+    """Whether what was seen contradicts the certificate."""
+    too_close = certificate.min_gap is not None and least_gap < certificate.min_gap
+    return too_close or (certificate.bound is not None and worst_error > certificate.bound)
 
 
 def announce(guarantee: Guarantee, json: bool) -> None:
     """One line for a reader; a broken bound goes to standard error as well, even beside JSON."""
     seen, bound = f"Worst spacing error seen: {guarantee['worst_error']:.3g} m.", guarantee["bound"]
-    line = (
-        f"{seen} No certified bound: {guarantee['reason']}." if bound is None else f"{seen} Certified: {bound:.3g} m."
-    )
+    if bound is not None:
+        line = f"{seen} Certified: {bound:.3g} m."
+    elif guarantee["collision_free"]:
+        line = f"Least gap seen: {guarantee['least_gap']:.3g} m. Certified: {guarantee['certified_gap']:.3g} m."
+    else:
+        line = f"{seen} No certified bound: {guarantee['reason']}."
     if not json:
         print(line)
     if guarantee["exceeded"]:

@@ -9,15 +9,26 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from platoon_env.arrays import Bools, Floats
 from platoon_env.episodes import Episodes
 from platoon_env.errors import PlatoonError
-from platoon_env.scenarios import CHANNELS, SENSORS
+from platoon_env.scenarios import CHANNELS, SENSORS, Scenario
 from platoon_env.storage import write_whole
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLACK, GREY, BLUE, SKY = "#1f2933", "#9aa5b1", "#0072b2", "#56b4e9"
 GREEN, ORANGE, RED, PINK = "#009e73", "#e69f00", "#d55e00", "#cc79a7"
-EPISODE_SIGNALS = ("gap", "state", "estimate", "injection", "used", "link_injection", "radio_attacked", "advice")
+EPISODE_SIGNALS: tuple[str, ...] = (
+    "gap",
+    "state",
+    "estimate",
+    "injection",
+    "used",
+    "link_injection",
+    "radio_attacked",
+    "advice",
+)
+EPISODE_SIGNALS += ("commands", "ceiling_acts")
 _COLOURS = (RED, BLUE, PINK, SKY, GREEN, ORANGE, BLACK, GREY, "gold", "purple", "brown", "olive")
 
 
@@ -61,13 +72,18 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     """Gap, speed, injection and sensor use in one episode, which was run with `record=EPISODE_SIGNALS`."""
     scenario, live, metrics = episodes.threat.scenario, episodes.live[:, row], episodes.metrics[row]
     time = episodes.time[live]
-    gap, state, estimate, injection, used = (episodes.signals[name][live, row] for name in EPISODE_SIGNALS[:5])
+    signals = {name: signal[live, row] for name, signal in episodes.signals.items()}
+    gap, state, estimate, injection, used = (signals[name] for name in EPISODE_SIGNALS[:5])
     names, attacked = list(SENSORS), injection != 0
-    if episodes.threat.on_link:
-        on_link, radio_attacked, advice = (episodes.signals[name][live, row] for name in EPISODE_SIGNALS[5:])
-        injection, attacked = np.c_[injection, on_link], np.c_[attacked, radio_attacked]
-        names, used = [*names, "radio"], np.c_[used, advice[:, 1] > 0.5]
-    figure, (gap_axis, speed_axis, injection_axis, sensor_axis) = panels(4, f"{title}, seed {metrics['seed']}")
+    ceiling, trust, _ = signals.get("advice", np.array([[np.inf, 1, 0]])).T
+    if episodes.threat.on_link or trust.min() < 1:
+        injection, attacked = np.c_[injection, signals["link_injection"]], np.c_[attacked, signals["radio_attacked"]]
+        names, used = [*names, "radio"], np.c_[used, trust > 0.5]
+    has_ceiling = bool((ceiling < np.inf).any())
+    figure, axes = panels(4 + has_ceiling, f"{title}, seed {metrics['seed']}")
+    gap_axis, speed_axis, injection_axis, sensor_axis = axes[[0, 1, -2, -1]]
+    if has_ceiling:
+        _draw_ceiling(axes[2], time, signals["commands"][:, 1], ceiling, signals["ceiling_acts"], scenario)
 
     believed = estimate[:, 0] + scenario.standstill + scenario.headway * estimate[:, 1]
     gap_axis.plot(time, believed, color=ORANGE, linewidth=2.5, label="believed")
@@ -91,9 +107,19 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     sensor_axis.set(
         yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.4, -0.6), ylabel="channel", xlabel="time (s)"
     )
-    for axis in (gap_axis, speed_axis, injection_axis, sensor_axis):
+    for axis in axes:
         side_legend(axis)
     return figure
+
+
+def _draw_ceiling(axis: Any, time: Floats, command: Floats, ceiling: Floats, acts: Bools, scenario: Scenario) -> None:
+    highest = 1.25 * (scenario.command_limits or (0, max(command.max(), 1.0)))[1]
+    axis.plot(time, np.where(ceiling <= highest, ceiling, np.nan), ".", color=BLUE, markersize=2, label="ceiling")
+    axis.plot(time, command, color=BLACK, linewidth=1.0, label="command")
+    spans = [(first * scenario.dt, length * scenario.dt) for first, length in _runs(acts)]
+    shade = {"color": RED, "alpha": 0.25, "linewidth": 0.5, "transform": axis.get_xaxis_transform()}
+    axis.broken_barh(spans, (0, 1), label=f"ceiling acts: {acts.mean():.1%}", **shade)
+    axis.set_ylabel("command (m/s²)")
 
 
 def _runs(flags: Any) -> Sequence[tuple[int, int]]:

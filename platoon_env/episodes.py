@@ -38,6 +38,7 @@ _DECIDED: dict[str, Probe] = {
     "radio_suspicion": lambda simulator: simulator.radio_suspicion,
     "received": lambda simulator: simulator.received,
     "advice": lambda simulator: simulator.advice,
+    "ceiling_acts": lambda simulator: simulator.ceiling_acts,
 }
 SIGNALS = (*_SENSED, *_DECIDED)
 

@@ -27,6 +27,8 @@ def name_of(source: object) -> str:
     """A label for a defence, an adversary or a controller, however it was given."""
     if isinstance(source, str | os.PathLike):
         return str(source)
+    if isinstance(label := getattr(source, "label", None), str) and not isinstance(source, type):
+        return label
     named = source.func if isinstance(source, functools.partial) else source
     return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', type(named).__name__)}"
 

@@ -85,6 +85,8 @@ DEFENSES = Registry(
     built_in={
         "oco": "defenses.coupling:CouplingObserver",
         "guarded": "defenses.guarded:GuardedObserver",
+        "shield": "defenses.shield:Shield",
+        "shield-any": "defenses.shield:ShieldAny",
         "average": "baselines.simple:Average",
         "dead-reckoning": "baselines.simple:DeadReckoning",
         "median": "baselines.simple:Median",

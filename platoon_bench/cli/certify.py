@@ -22,16 +22,19 @@ def certify(
     sensors: Annotated[str, Option(help="The attacked sensors and radio channels, or none.")] = "y1,y2",
     json: Json = False,
 ) -> None:
-    """Bound the spacing error for every injection and every noise, or say why there is no bound."""
+    """Say what is proven for every injection and every noise, or why nothing is."""
     scenario, attacked = world.make(), "" if sensors == "none" else sensors
     certificate = defenses.certify(scenario, defense, attacked)
-    crash = defenses.find_counterexample(scenario, defense, attacked) if certificate.bound is None else None
+    crash = defenses.find_counterexample(scenario, defense, attacked) if certificate.min_gap is None else None
     command = crash.command(world.flags()) if crash else None
     if json:
         print_json(asdict(certificate) | {"counterexample": command})
         return
-    if certificate.bound is None:
-        print(f"No bound: {certificate.reason}.")
+    if certificate.min_gap is None:
+        print(f"Nothing is proven: {certificate.reason}.")
+    elif certificate.bound is None:
+        print(f"No collision is possible: every gap stays above {certificate.min_gap:.4g} m.")
+        print(f"Why: {certificate.reason}.")
     else:
         print(
             f"The spacing error stays within {certificate.bound:.4g} m, and the gap above {certificate.min_gap:.4g} m."
@@ -41,6 +44,8 @@ def certify(
         if value is not None:
             shown = ", ".join(f"{k} {v:.3g}" for k, v in value.items()) if isinstance(value, dict) else f"{value:.4g}"
             print(f"{_LABELS[name]}: {shown}")
+    if certificate.least_headway is not None:
+        print(f"In a steady cruise, the ceiling stays idle from a headway of {certificate.least_headway:.2f} s.")
     if certificate.string_gain is not None:
         least = certificate.string_stable_headway
         stable = "" if least is None else f" The string is stable from a headway of {least:.2f} s."

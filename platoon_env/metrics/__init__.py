@@ -10,7 +10,7 @@ from platoon_env.metrics.detection import (
     matched_threshold,
 )
 from platoon_env.metrics.safety import Metrics, Summary, summarise
-from platoon_env.metrics.scorer import SPLIT_DISTANCE, SPLIT_TIME, Scorer
+from platoon_env.metrics.scorer import SPLIT_DISTANCE, SPLIT_TIME, Scorer, alarm_threshold
 
 __all__ = [
     "DETECTION_SIGNALS",
@@ -25,6 +25,7 @@ __all__ = [
     "Scorer",
     "Summary",
     "Weighting",
+    "alarm_threshold",
     "detection_scores",
     "digital_filter",
     "matched_threshold",

@@ -8,7 +8,7 @@ from platoon_env.scenarios.controllers import (
     controller_design,
     is_built_in,
 )
-from platoon_env.scenarios.imperfections import for_each_sensor, scale_ranges
+from platoon_env.scenarios.imperfections import for_each_sensor, scale_ranges, top_speed
 from platoon_env.scenarios.leaders import EMERGENCY_BRAKING, PROFILES, LeaderPlan, leader_plan
 from platoon_env.scenarios.loader import ScenarioSource, make_scenario
 from platoon_env.scenarios.model import (
@@ -79,4 +79,5 @@ __all__ = [
     "scale_ranges",
     "sensor_indices",
     "sensor_names",
+    "top_speed",
 ]

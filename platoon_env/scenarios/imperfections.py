@@ -17,6 +17,15 @@ def for_each_sensor(setting: float | tuple[float, ...]) -> Floats:
     return np.full(len(SENSORS), setting, np.float64)
 
 
+def top_speed(scenario: Scenario) -> float:
+    """The highest speed that the leader starts at or aims for, in m/s."""
+    plan = leader_plan(scenario.leader, scenario.ticks, scenario.dt)
+    start = scenario.speed_range[1] + max(scenario.start_speed_difference, 0.0)
+    feedforward, base, share = plan.table.T
+    course = base + share * start + plan.wander if plan.gain else start + scenario.dt * np.cumsum(feedforward)
+    return max(start, float(course.max()))
+
+
 def scale_ranges(scenario: Scenario) -> Floats:
     """The value of each sensor past which its scale error stops growing.
 
@@ -24,11 +33,7 @@ def scale_ranges(scenario: Scenario) -> Floats:
     """
     if not np.any(scenario.sensor_scale):
         return for_each_sensor(0.0)
-    plan = leader_plan(scenario.leader, scenario.ticks, scenario.dt)
-    start = scenario.speed_range[1] + max(scenario.start_speed_difference, 0.0)
-    feedforward, base, share = plan.table.T
-    course = base + share * start + plan.wander if plan.gain else start + scenario.dt * np.cumsum(feedforward)
-    speed = max(start, float(course.max())) + _SPEED_HEADROOM
+    speed = top_speed(scenario) + _SPEED_HEADROOM
     gap = scenario.headway * speed + _GAP_HEADROOM
     return np.array([gap, speed, _LARGEST_ACCELERATION, speed, _LARGEST_ACCELERATION])[list(MEASURED_STATE)]
 

@@ -148,6 +148,9 @@ def apply(fleet: Fleet, physics: Physics, advice: Floats | None, ahead: Floats, 
         # The controller remembers the limited command, so it does not wind up.
         command[p] = clip(wanted[p], physics.lowest_command, physics.highest_command)
         wanted[p] = _for_engine(physics, due, applied[p])
+    if advice is not None:
+        for p in range(platoons):  # a ceiling below the stopping command holds the car, as real brakes do
+            wanted[p] = min(wanted[p], max(ceiling[p], physics.lowest_command))
     sent_ahead, sent_own = commands[0, lanes], commands[1, lanes]
     for p in range(platoons):
         sent_ahead[p], sent_own[p] = ahead[p], applied[p]

@@ -14,13 +14,13 @@ from platoon_env.protocols import Advice, Beacon, Controller, Situation, Threat
 from platoon_env.registry import OWN_CONTROLLERS, name_of
 from platoon_env.scenarios import is_built_in
 from platoon_env.simulation import control, dynamics, radio
-from platoon_env.simulation.world import COMMAND, SCRATCH
+from platoon_env.simulation.world import COMMAND, SCRATCH, SPEED
 
 if TYPE_CHECKING:
     from platoon_env.simulation.simulator import Simulator
 
 NO_ADVICE: Floats = np.array(Advice())
-_WITH_ARGUMENTS = {"advise": (), "receive": ("beacon",)}  # a defence's optional methods
+_WITH_ARGUMENTS = {"advise": (), "receive": ("beacon",), "starting_gap": ("speed",)}  # a defence's optional methods
 
 
 def needs_driver(threat: Threat, defense: object) -> bool:
@@ -28,7 +28,7 @@ def needs_driver(threat: Threat, defense: object) -> bool:
     scenario = threat.scenario
     plain = scenario.has_perfect_link and not threat.on_link and scenario.controller in ("ploeg", "acc")
     listens = hasattr(defense, "receive") and not hasattr(defense.receive, "idle_on_a_perfect_link")
-    return not plain or listens or hasattr(defense, "advise")
+    return not plain or listens or hasattr(defense, "advise") or hasattr(defense, "starting_gap")
 
 
 class Driver(OwnsArrays):
@@ -50,7 +50,9 @@ class Driver(OwnsArrays):
         self._controllers: list[Controller] = [OWN_CONTROLLERS.make(scenario.controller, scenario, n) for _ in own]
 
     def reset(self, simulator: "Simulator", rows: Bools) -> None:
-        """Follow the simulator's reset of `rows`."""
+        """Follow the simulator's reset of `rows`, before their first readings."""
+        if hasattr(simulator.defense, "starting_gap"):
+            self._open_gaps(simulator, rows)
         self._bound(radio.restart_link, self.link, simulator.fleet)(rows)
         for controller in self._controllers:
             controller.reset(rows.copy())
@@ -73,6 +75,14 @@ class Driver(OwnsArrays):
             command, speed, age = self.link.heard.reshape(3, -1).copy()
             defense.receive(Beacon(command, speed, age * simulator.scenario.dt))
         return True
+
+    def _open_gaps(self, simulator: "Simulator", rows: Bools) -> None:
+        defense: Any = simulator.defense
+        speed, label = simulator.fleet.motion[SPEED, 1:], f"starting_gap of the defense {simulator.defense_name!r}"
+        extra = _checked_row(label, "a gap", defense.starting_gap(speed.flatten()), (speed.size,), one_for_all=True)
+        if not (extra.min() >= 0 and extra.max() < np.inf):
+            raise PlatoonError(f"{label} returns NaN, infinity or a negative gap")
+        simulator.fleet.gap[:] += rows * (extra.reshape(speed.shape) if extra.ndim else extra)
 
     def _take(self, advice: Advice, label: str) -> None:
         if not isinstance(advice, Advice):

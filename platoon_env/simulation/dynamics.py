@@ -85,15 +85,11 @@ def _sense(fleet: Fleet, world: World, faults: Faults | None, first: int, stop: 
 
 
 @hot_kernel
-def restart(
-    fleet: Fleet, world: World, tap: Tap, faults: Faults | None, injection: Floats, rows: Bools, seeds: Seeds
-) -> None:
-    """Begin new episodes in `rows`."""
+def restart(fleet: Fleet, world: World, faults: Faults | None, injection: Floats, rows: Bools, seeds: Seeds) -> None:
+    """Begin new episodes in `rows`; `sense_anew` must follow."""
     physics, (slowest, fastest, start_error, speed_difference) = world.physics, world.start
-    first = 0  # of a run of rows, which is sensed at once
     for p in range(len(rows)):
         if not rows[p]:
-            first = p + 1
             continue
         speed = slowest + (fastest - slowest) * (0.5 + 0.5 * uniform(seeds[p], _START))
         fleet.motion[:, :, p] = 0.0
@@ -106,7 +102,16 @@ def restart(
         injection[:, p] = 0.0
         if faults is not None:
             draw_faults(faults, physics.dt, p, fork(seeds[p], _FAULTS))
-        if p + 1 == len(rows) or not rows[p + 1]:
+
+
+@hot_kernel
+def sense_anew(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, rows: Bools) -> None:
+    """Take the first readings of `rows`, each run of neighbours at once."""
+    first = 0
+    for p in range(len(rows)):
+        if not rows[p]:
+            first = p + 1
+        elif p + 1 == len(rows) or not rows[p + 1]:
             _sense(fleet, world, faults, first, p + 1)
             listen(tap, fleet, first, p + 1)
 

@@ -68,6 +68,7 @@ class Simulator(OwnsArrays):
         self._restart(self.injected, rows, seeds)
         if self.driver:
             self.driver.reset(self, rows)
+        self._sense_anew(rows)
         self.defense.reset(np.concatenate([rows] * (self.scenario.vehicles - 1)), self._first_estimate())
 
     def view(self) -> View:
@@ -159,6 +160,11 @@ class Simulator(OwnsArrays):
         return np.where(self.fleet.tick > 0, suspicion[self.targets], 0.0)
 
     @property
+    def ceiling_acts(self) -> Bools:
+        """Whether the defence's ceiling cut the last command, (n,)."""
+        return np.asarray(self.advice[:, 0] <= self.commands[:, 1])
+
+    @property
     def received(self) -> Floats:
         """u_ahead as it was received in the last tick, and the age of its beacon in s, (n, 2)."""
         if self.driver is None:
@@ -193,7 +199,11 @@ class Simulator(OwnsArrays):
 
     @cached_property
     def _restart(self) -> Callable[..., None]:
-        return direct(dynamics.restart, self.fleet, self.world, self.tap, self.faults)
+        return direct(dynamics.restart, self.fleet, self.world, self.faults)
+
+    @cached_property
+    def _sense_anew(self) -> Callable[..., None]:
+        return direct(dynamics.sense_anew, self.fleet, self.world, self.tap, self.faults)
 
     @cached_property
     def _advance(self) -> Callable[..., bool]:
