@@ -2,18 +2,24 @@
 
 import os
 import warnings
+from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import torch
 
-from baselines.networks import NETWORKS, Network, features
+from baselines.layers import LANES, as_tiles, blank_tiles, checked_weights, clear
+from baselines.network_kernels import KARMAKAR, KO, Architecture
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import NAME, Detector, Evidence
 from platoon_env.errors import PlatoonError
+from platoon_env.kernels import checked_lanes, checked_rows, direct
 from platoon_env.scenarios import LinearModel, make_scenario, platoon_model
-from platoon_env.storage import Tensors, as_torch, load_model, one_thread, reading
+from platoon_env.storage import Tensors, as_numpy, load_model, one_thread, reading
+
+if TYPE_CHECKING:  # torch takes seconds to load, and a fitted detector runs without it
+    from baselines.networks import Network
 
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights"
 _Loaded = tuple[Path, dict[str, Any], Tensors]  # a folder with what it held, which can be sent to another machine
@@ -25,46 +31,99 @@ class OutsideTrainingWarning(UserWarning):
 
 
 class NetworkDetector(Detector):
-    """Suspects what a network says."""
+    """Suspects what a torch network says."""
 
     bytes_per_follower = 4_000
 
-    def __init__(self, model: LinearModel, n: int, network: Network) -> None:
+    def __init__(self, model: LinearModel, n: int, network: "Network") -> None:
         super().__init__(model, n)
         self.network, self._memory = network, network.blank(n)
 
     def forget(self, rows: Bools) -> None:
+        import torch
+
         self._memory = torch.where(torch.tensor(rows)[:, None], 0.0, self._memory)
 
     def suspect(self, evidence: Evidence) -> Floats:
+        import torch
+
+        from baselines.networks import features
+
         with torch.no_grad(), one_thread():
-            blocks = zip(
-                *(torch.split(each, _BLOCK) for each in (torch.from_numpy(features(evidence)), self._memory)),
-                strict=True,
-            )
+            seen = torch.from_numpy(np.ascontiguousarray(features(evidence)))  # torch's rounding depends on the layout
+            blocks = zip(torch.split(seen, _BLOCK), torch.split(self._memory, _BLOCK), strict=True)
             scores, memories = zip(*(self.network(inputs[None], memory) for inputs, memory in blocks), strict=True)
             self._memory = torch.cat(memories)
             return np.asarray(self.network.suspicion(torch.cat(scores, dim=1)[0].double()))
 
 
-class _Fitted(NetworkDetector):
+class _Fitted(Detector):
+    """Suspects what a stored network says, which a kernel runs."""
+
     kind: ClassVar[str]
+    _architecture: ClassVar[Architecture]
+    bytes_per_follower = Detector.bytes_per_follower + 600
 
     def __init__(self, model: LinearModel, n: int, weights: str | os.PathLike[str] | _Loaded | None = None) -> None:
+        super().__init__(model, n)
         if not isinstance(weights, tuple):
             folder = shipped_weights(self.kind, model) if weights is None else Path(weights)
             weights = folder, *load_model(folder, NAME)
         folder, settings, tensors = weights
-        with reading(folder / f"{NAME}.json"), torch.random.fork_rng():  # building a network draws random numbers
+        with reading(folder / f"{NAME}.json"):
             if settings["kind"] != self.kind:
                 raise PlatoonError(f"it holds {settings['kind']}, not {self.kind}")
-            network = NETWORKS[self.kind]()
-            network.load_state_dict(as_torch(tensors))
+            self._weights = checked_weights(tensors, self._architecture.layers)
             unfamiliar = _unfamiliar(model, settings["fitted_for"])
         if unfamiliar:
             message = f"{self.kind} was fitted for another {unfamiliar}; fit it anew with `platoon fit --scenario …`"
             warnings.warn(message, OutsideTrainingWarning, stacklevel=2)
-        super().__init__(model, n, network)
+        self._memory = blank_tiles(-(-n // LANES), self._architecture.memory_size)
+
+    @property
+    def network(self) -> "Network":
+        """The network in torch. It shares this detector's weights, so a change to them takes effect."""
+        return self._in_torch
+
+    @network.setter
+    def network(self, network: "Network") -> None:
+        if type(network) is not type(self._in_torch):
+            raise PlatoonError(f"{self.kind} cannot run a {type(network).__name__}; give that to NetworkDetector")
+        for name, tensor in checked_weights(as_numpy(network), self._architecture.layers).items():
+            self._weights[name][:] = tensor
+
+    def forget(self, rows: Bools) -> None:
+        clear(self._memory, checked_rows(rows, self.n))
+
+    def suspect(self, evidence: Evidence) -> Floats:
+        suspicion = np.empty((9, self.n))
+        innovation = checked_lanes("innovation", evidence.innovation, suspicion.shape)
+        disagreement = checked_lanes("disagreement", evidence.disagreement, suspicion.shape)
+        self._run(innovation, disagreement, checked_lanes("commands", evidence.commands, (2, self.n)), suspicion)
+        return suspicion.T
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "network" in state:  # a pickle from a release that ran the network in torch
+            state["_weights"] = checked_weights(as_numpy(state.pop("network")), self._architecture.layers)
+            state["_memory"] = as_tiles(state["_memory"].numpy())
+        super().__setstate__(state)
+
+    @cached_property
+    def _run(self) -> Callable[..., None]:
+        design, weights = self._architecture, self._weights
+        layers = tuple((weights[name.format("weight")], weights[name.format("bias")]) for name in design.layers)
+        return direct(design.tick, layers, tuple(map(blank_tiles, design.scratch_rows)), self._memory)
+
+    @cached_property
+    def _in_torch(self) -> "Network":
+        import torch
+
+        from baselines.networks import NETWORKS
+
+        with torch.random.fork_rng():  # building a network draws random numbers
+            network = NETWORKS[self.kind]()
+        network.load_state_dict({name: torch.from_numpy(each) for name, each in self._weights.items()}, assign=True)
+        return network
 
 
 class KoLstm(_Fitted):
@@ -75,6 +134,7 @@ class KoLstm(_Fitted):
     """
 
     kind = "ko-lstm"
+    _architecture = KO
 
 
 class KarmakarTrust(_Fitted):
@@ -85,6 +145,7 @@ class KarmakarTrust(_Fitted):
     """
 
     kind = "karmakar-trust"
+    _architecture = KARMAKAR
 
 
 def shipped_weights(kind: str, model: LinearModel) -> Path:

@@ -1,4 +1,7 @@
-"""The networks of the two learned baselines. Both read (ticks, n, features), and carry a memory, (n, size)."""
+"""The networks of the two learned baselines. Both read (ticks, n, features), and carry a memory, (n, size).
+
+This is the form in which they are fitted. `network_kernels.py` runs the fitted ones, and must change with it.
+"""
 
 from itertools import pairwise
 
@@ -7,13 +10,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
+from baselines.network_kernels import RESIDUALS, SHARES, WIDTH
 from platoon_env.arrays import Singles
 from platoon_env.detection import Evidence
 from platoon_env.steering import COMMAND_SCALE
 
-FEATURES = 20
-_RESIDUALS = 18
-_WIDTH = 64
+FEATURES = RESIDUALS + 2
 
 
 def features(evidence: Evidence) -> Singles:
@@ -43,18 +45,18 @@ class Network(nn.Module):
 class KoNetwork(Network):
     """An LSTM that gives one logit for each sensor."""
 
-    memory_size = 2 * _WIDTH
+    memory_size = 2 * WIDTH
 
     def __init__(self) -> None:
         super().__init__()
-        self.encoder = nn.Sequential(nn.Linear(FEATURES + _RESIDUALS, _WIDTH), nn.ReLU())
-        self.lstm = nn.LSTM(_WIDTH, _WIDTH)
-        self.head = nn.Linear(_WIDTH, 9)
+        self.encoder = nn.Sequential(nn.Linear(FEATURES + RESIDUALS, WIDTH), nn.ReLU())
+        self.lstm = nn.LSTM(WIDTH, WIDTH)
+        self.head = nn.Linear(WIDTH, 9)
         # A direct path from each sensor's own residuals: a loud lie is caught in its first tick, whatever the memory.
         self.reflex = _perceptron(2, 16, 1)
 
     def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
-        sizes = inputs[..., :_RESIDUALS].abs()
+        sizes = inputs[..., :RESIDUALS].abs()
         hidden, cell = (half.contiguous()[None] for half in memory.chunk(2, dim=1))
         outputs, (hidden, cell) = self.lstm(self.encoder(torch.cat([inputs, sizes], -1)), (hidden, cell))
         reflex = self.reflex(torch.stack(sizes.chunk(2, dim=-1), -1))[..., 0]
@@ -67,21 +69,20 @@ class KarmakarNetwork(Network):
     Score 0 is the vehicle's logit, and scores 1 to 9 are the sensors'.
     """
 
-    _SHARES = (0.25, 0.04)  # of each new tick in the running means
-    memory_size = len(_SHARES) * 2 * _RESIDUALS
+    memory_size = len(SHARES) * 2 * RESIDUALS
 
     def __init__(self) -> None:
         super().__init__()
-        summary = 2 * _RESIDUALS + self.memory_size
-        self.vehicle = _perceptron(summary + 2, _WIDTH, _WIDTH, 1)
-        self.context = nn.Sequential(nn.Linear(summary + 2, _WIDTH), nn.ReLU(), nn.Linear(_WIDTH, 9 * 4))
+        summary = 2 * RESIDUALS + self.memory_size
+        self.vehicle = _perceptron(summary + 2, WIDTH, WIDTH, 1)
+        self.context = nn.Sequential(nn.Linear(summary + 2, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 9 * 4))
         self.sensor = _perceptron(summary // 9 + 4, 32, 32, 1)  # shared by the nine; its context tells them apart
 
     def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
-        residuals, commands = inputs[..., :_RESIDUALS], inputs[..., _RESIDUALS:]
+        residuals, commands = inputs[..., :RESIDUALS], inputs[..., RESIDUALS:]
         present = torch.cat([residuals, residuals.abs()], -1)
-        shares, means = torch.tensor(self._SHARES).repeat_interleave(2 * _RESIDUALS), []
-        for tick in present.repeat(1, 1, len(self._SHARES)):
+        shares, means = torch.tensor(SHARES).repeat_interleave(2 * RESIDUALS), []
+        for tick in present.repeat(1, 1, len(SHARES)):
             memory = memory + shares * (tick - memory)
             means.append(memory)
         recent = torch.stack(means)

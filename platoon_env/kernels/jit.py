@@ -40,6 +40,6 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     for name, value in sorted(function.__globals__.items()):
         if is_jitted(value):
             parts.append(getattr(value, "fingerprint", name))
-        elif name.lstrip("_").isupper() and isinstance(value, int | float | tuple):
+        elif name.lstrip("_").isupper() and isinstance(value, int | float | np.number | tuple):
             parts.append(f"{name}={value!r}")
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
