@@ -1,19 +1,24 @@
 """The multi-observer of Chong, Wakaiki and Hespanha (2015)."""
 
+from collections.abc import Callable
+from functools import cached_property
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 
+from baselines import chong_kernel
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import steady_gain
+from platoon_env.errors import PlatoonError
+from platoon_env.kernels import TILE, OwnsArrays, aligned_zeros, checked_lanes, checked_rows, direct, tiled
 from platoon_env.protocols import Verdict
-from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel
+from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel, check_factory_arguments
 
-_SENSORS = GAP_SENSORS + SPEED_SENSORS
 _USUAL_SPREAD = 2.0  # noise bounds: the spread at which suspicion is one half
 
 
-class ChongObserver:
+class ChongObserver(OwnsArrays):
     """Chong, Wakaiki and Hespanha's multi-observer: trusts the sensor set whose subsets agree with it best.
 
     Each set J leaves out as many sensors as may be attacked, and each subset P leaves out as many again. The estimate
@@ -23,33 +28,61 @@ class ChongObserver:
     as here, it tolerates one gap and one speed sensor: nine sets of four, each with four subsets of two.
     """
 
-    bytes_per_follower = 6_500
+    bytes_per_follower = 2_500
 
     def __init__(self, model: LinearModel, n: int) -> None:
+        check_factory_arguments(model, n)
+        if (*model.C.shape, model.B.shape[1]) != (9, 5, 2):
+            raise PlatoonError("chong needs the platoon's model, with nine sensors, five states and two commands")
         sets, subsets = (
             [gaps + speeds for gaps, speeds in product(combinations(GAP_SENSORS, k), combinations(SPEED_SENSORS, k))]
             for k in (2, 1)
         )
-        self._model = model
-        self._inside = np.array([[i for i, P in enumerate(subsets, len(sets)) if set(P) < set(J)] for J in sets])
-        self._members = np.array([np.isin(range(9), J) for J in sets])
-        self._holding = np.array([np.flatnonzero(self._members[:, sensor]) for sensor in _SENSORS])
-        self._gains = np.zeros((len(sets + subsets), 5, 9))
-        for gain, sensors in zip(self._gains, sets + subsets, strict=True):
-            gain[:, sensors] = steady_gain(model, sensors)
-        self._estimates = np.zeros((len(self._gains), 5, n))
+        members, gains = np.zeros((len(sets + subsets), 9), bool), np.zeros((len(sets + subsets), 9, 5))
+        for observer, sensors in enumerate(sets + subsets):
+            members[observer, sensors], gains[observer, sensors] = True, steady_gain(model, sensors).T
+        self._n = n
+        self._bank = chong_kernel.Bank(
+            A=tuple(map(tuple, model.A.tolist())),
+            B=np.array(model.B, order="C"),
+            C=np.array(model.C, order="C"),
+            gains=gains,
+            members=members,
+            inside=np.array([[i for i, P in enumerate(subsets, len(sets)) if set(P) < set(J)] for J in sets]),
+            usual_spread=_USUAL_SPREAD * float(model.noise_scale.max()),
+            estimates=aligned_zeros((-(-n // TILE), len(gains), 5, TILE)),
+            drive=aligned_zeros((5, TILE)),
+            residuals=aligned_zeros((9, TILE)),
+            spreads=aligned_zeros((len(sets), TILE)),
+            scalars=aligned_zeros((2, TILE)),
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_estimates" in state:  # as released, without tiles
+            anew = ChongObserver(state["_model"], state["_estimates"].shape[-1])
+            anew._bank.estimates[:] = tiled(state["_estimates"])
+            state = vars(anew)
+        super().__setstate__(state)
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
-        self._estimates[:, :, rows] = estimate[rows].T
+        self._restart(checked_rows(rows, self._n), checked_lanes("estimate", estimate, (5, self._n)))
 
     def update(self, readings: Floats) -> Verdict:
-        x = self._estimates = self._estimates + self._gains @ (readings.T - self._model.C @ self._estimates)
-        spread = np.abs(x[: len(self._inside), None] - x[self._inside]).max(axis=(1, 2))
-        best = spread.argmin(axis=0)
-        least = spread[self._holding].min(axis=1).T  # for each sensor, among the sets that hold it
-        suspicion = np.zeros(readings.shape)
-        suspicion[:, _SENSORS] = least / (least + _USUAL_SPREAD * self._model.noise_scale.max())
-        return Verdict(x[best, :, np.arange(len(best))], self._members[best], suspicion)
+        estimate, used, suspicion = np.empty((5, self._n)), np.empty((9, self._n), np.bool_), np.zeros((9, self._n))
+        self._update(checked_lanes("readings", readings, used.shape), estimate, used, suspicion)
+        return Verdict(estimate.T, used.T, suspicion.T)
 
     def predict(self, commands: Floats) -> None:
-        self._estimates = self._model.A @ self._estimates + self._model.B @ commands.T
+        self._predict(checked_lanes("commands", commands, (2, self._n)))
+
+    @cached_property
+    def _restart(self) -> Callable[..., None]:
+        return direct(chong_kernel.restart, self._bank.estimates)
+
+    @cached_property
+    def _update(self) -> Callable[..., None]:
+        return direct(chong_kernel.update, self._bank)
+
+    @cached_property
+    def _predict(self) -> Callable[..., None]:
+        return direct(chong_kernel.predict, self._bank)

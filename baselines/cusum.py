@@ -1,13 +1,16 @@
 """A Kalman filter with a CUSUM test on each sensor."""
 
+from typing import Any
+
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import Detector, Evidence
+from platoon_env.kernels import checked_lanes, clear_lanes, kernel
 from platoon_env.scenarios import LinearModel
 
 # For the innovation z, its negative, and |z|: what each may be, in standard deviations, without adding to its sum.
-_SLACK = np.array([0.5, 0.5, 1.5])[:, None, None]
+_SLACK = 0.5, 0.5, 1.5
 _ALARM = 10.0
 
 
@@ -20,12 +23,34 @@ class KalmanCusum(Detector):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
-        self._sums = np.zeros((3, n, 9))
+        self._cusums = np.zeros((3, 9, n))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_sums" in state:  # as released, in rows
+            state["_cusums"] = state.pop("_sums").transpose(0, 2, 1).copy()
+        super().__setstate__(state)
 
     def forget(self, rows: Bools) -> None:
-        self._sums[:, rows] = 0.0
+        clear_lanes(rows, *self._cusums)
 
     def suspect(self, evidence: Evidence) -> Floats:
-        z = evidence.innovation
-        self._sums = np.clip(self._sums + np.array([z, -z, np.abs(z)]) - _SLACK, 0, 2 * _ALARM)
-        return np.asarray(self._sums.max(axis=0) / (2 * _ALARM))
+        suspicion = np.empty(self._cusums.shape[1:])
+        _add_up(self._cusums, checked_lanes("the innovation", evidence.innovation, suspicion.shape), suspicion)
+        return suspicion.T
+
+
+@kernel
+def _capped(total: float) -> float:
+    return float(np.minimum(np.maximum(total, 0.0), 2 * _ALARM))
+
+
+@kernel
+def _add_up(sums: Floats, innovation: Floats, suspicion: Floats) -> None:
+    for sensor in range(len(innovation)):
+        above, below, around = sums[0, sensor], sums[1, sensor], sums[2, sensor]
+        for lane in range(len(above)):
+            z = innovation[sensor, lane]
+            above[lane] = _capped(above[lane] + z - _SLACK[0])
+            below[lane] = _capped(below[lane] - z - _SLACK[1])
+            around[lane] = _capped(around[lane] + abs(z) - _SLACK[2])
+            suspicion[sensor, lane] = np.maximum(np.maximum(above[lane], below[lane]), around[lane]) / (2 * _ALARM)

@@ -4,10 +4,13 @@ From the source: a recovery mechanism limits how long, and how often, an attack 
 Ours: the residual tests, the filter, the form of the two limits, and every constant.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import Detector, Evidence, with_medians
+from platoon_env.kernels import as_lanes, checked_lanes, clear_lanes, clip, kernel, product
 from platoon_env.scenarios import TRIPLES, LinearModel
 
 _JUMP = 4.5  # standard deviations of one innovation
@@ -28,35 +31,71 @@ class ZhaoRecovery(Detector):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
-        self._waiting = np.zeros((n, 9))  # s until each sensor may return
-        self._dwell = np.zeros((n, 9))  # s
+        self._waiting = np.zeros((n, 9), order="F")  # s until each sensor may return
+        self._dwell = np.zeros((n, 9), order="F")  # s
         self._outage = np.zeros(n)  # s
 
     def forget(self, rows: Bools) -> None:
-        self._waiting[rows], self._dwell[rows], self._outage[rows] = 0.0, 0.0, 0.0
+        clear_lanes(rows, self._waiting.T, self._dwell.T, self._outage[None])
 
     def suspect(self, evidence: Evidence) -> Floats:
-        excess = np.maximum(np.abs(evidence.innovation) / _JUMP, np.abs(evidence.drift) / _DRIFT)
-        failing = excess > 1
-        relapse = failing & (self._waiting == 0)
-        self._dwell = np.where(relapse, np.clip(2 * self._dwell, _FIRST_DWELL, _LONGEST_DWELL), self._dwell)
-        self._waiting = np.where(failing, self._dwell, np.maximum(self._waiting - self.model.dt, 0.0))
-
-        unserved = self._waiting[:, np.array(TRIPLES)].min(axis=2).max(axis=1) > 0
-        self._outage = np.where(unserved, self._outage + self.model.dt, 0.0)
-        if (lost := self._outage > _LONGEST_OUTAGE).any():
-            self._recover(lost, evidence)
-        score = excess / (1 + excess)
-        return np.asarray(np.where(self._waiting > 0, 0.5 + np.maximum(score, 0.25) / 2, np.minimum(score, 0.5)))
+        shape, waiting = (9, self.n), self._waiting.T
+        innovation = checked_lanes("the innovation", evidence.innovation, shape)
+        drift, suspicion = checked_lanes("the drift", evidence.drift, shape), np.empty(shape)
+        _test(waiting, self._dwell.T, self.model.dt, innovation, drift, suspicion)
+        if _time_outages(waiting, self.model.dt, self._outage):
+            self._recover(self._outage > _LONGEST_OUTAGE, evidence)
+        _rank(waiting, suspicion)
+        return suspicion.T
 
     def _recover(self, rows: Bools, evidence: Evidence) -> None:
         """The triples can be cross-checked and y3 to y5 cannot, so those three are held out after a recovery."""
-        cleared = np.zeros(self._waiting.shape, bool)
-        cleared[:, np.ravel(TRIPLES)] = True
-        cleared &= rows[:, None] & (np.abs(evidence.disagreement) < _JUMP)
-        self._waiting[rows, 2:5] = _LONGEST_DWELL
-        self._waiting[cleared], self._outage[rows] = 0.0, 0.0
-        evidence.drift[cleared] = 0.0  # it was measured against the lost estimate, and would carry on
-        fused = with_medians(evidence.readings)
-        fused[:, 2:5] = self.filter.estimate[:, 2:5]
-        self.filter.reset(rows, fused @ self.model.least_squares.T, doubt=100.0)
+        lost = np.flatnonzero(rows)
+        cleared = np.abs(evidence.disagreement[lost]) < _JUMP
+        cleared[:, 2:5] = False
+        self._waiting[lost] = np.where(cleared, 0.0, self._waiting[lost])
+        self._waiting[lost, 2:5], self._outage[lost] = _LONGEST_DWELL, 0.0
+        # The drift was measured against the lost estimate, and would carry on.
+        evidence.drift[lost] = np.where(cleared, 0.0, evidence.drift[lost])
+        fused, estimate = with_medians(evidence.readings[lost]), np.zeros((self.n, 5), order="F")
+        fused[:, 2:5] = self.filter.estimate[lost, 2:5]
+        estimate[lost] = product(self._least_squares, as_lanes(fused)).T
+        self.filter.reset(rows, estimate, doubt=100.0)
+
+    @cached_property
+    def _least_squares(self) -> Floats:
+        return self.model.least_squares
+
+
+@kernel
+def _test(waiting: Floats, dwell: Floats, dt: float, innovation: Floats, drift: Floats, score: Floats) -> None:
+    """Make the sensors that fail a test wait. The `score` passes one half where a test fails."""
+    for sensor in range(len(score)):
+        for lane in range(score.shape[1]):
+            excess = np.maximum(abs(innovation[sensor, lane]) / _JUMP, abs(drift[sensor, lane]) / _DRIFT)
+            failing, left, last = excess > 1, waiting[sensor, lane], dwell[sensor, lane]
+            term = clip(2 * last, _FIRST_DWELL, _LONGEST_DWELL) if failing & (left == 0) else last
+            dwell[sensor, lane], waiting[sensor, lane] = term, term if failing else max(left - dt, 0.0)
+            score[sensor, lane] = excess / (1 + excess)
+
+
+@kernel
+def _time_outages(waiting: Floats, dt: float, outage: Floats) -> int:
+    """Time how long a whole triple has been out, and count the lanes where that is too long."""
+    lost = 0
+    for lane in range(len(outage)):
+        unserved = False
+        for a, b, c in TRIPLES:
+            unserved |= (waiting[a, lane] > 0) & (waiting[b, lane] > 0) & (waiting[c, lane] > 0)
+        outage[lane] = outage[lane] + dt if unserved else 0.0
+        lost += outage[lane] > _LONGEST_OUTAGE
+    return lost
+
+
+@kernel
+def _rank(waiting: Floats, score: Floats) -> None:
+    """Turn the score into a suspicion, which is above one half for just the sensors that wait."""
+    for sensor in range(len(score)):
+        for lane in range(score.shape[1]):
+            out, serving = 0.5 + np.maximum(score[sensor, lane], 0.25) / 2, np.minimum(score[sensor, lane], 0.5)
+            score[sensor, lane] = out if waiting[sensor, lane] > 0 else serving

@@ -3,6 +3,7 @@
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
+from platoon_env.kernels import OwnsArrays, checked_lanes, clear_lanes, clip, hot_kernel, kernel
 from platoon_env.scenarios import LinearModel
 
 UNKNOWN_COMMAND = 2.0  # m/s²: the spread of the command ahead, for a filter that has not been told it
@@ -32,12 +33,13 @@ def lasting_variance(model: LinearModel) -> Floats:
     return np.asarray(is_rate * lasting_residual(model) ** 2 / 3 * _LASTING / model.dt)
 
 
-def beyond(values: Floats, allowance: Floats | float) -> Floats:
-    """What is left of `values` after each is moved towards zero by `allowance`."""
-    return np.asarray(values - np.minimum(np.maximum(values, -allowance), allowance))
+@kernel
+def beyond(value: float, allowance: float) -> float:
+    """What is left of `value` after it is moved towards zero by `allowance`."""
+    return value - clip(value, -allowance, allowance)
 
 
-class CommandDoubt:
+class CommandDoubt(OwnsArrays):
     """The spread of the error in [u_ahead, u] that comes from unknown lags, a late actuator and a late radio.
 
     A car follows a steady command as the model says. So the doubt is a share of the command's change over the time by
@@ -52,12 +54,23 @@ class CommandDoubt:
 
     def reset(self, rows: Bools) -> None:
         """Start `rows` in a steady cruise."""
-        self._settled[:, rows] = 0.0
+        clear_lanes(rows, self._settled)
 
     def spread(self, commands: Floats, beacon_age: Floats) -> Floats:
         """Take in this tick's `commands` (n, 2), and return their doubt, (n, 2)."""
-        change = commands.T - self._settled
-        self._settled += (1 - self._keeping) * change
-        doubt = np.abs(change) * (_MISTIMED_SHARE if self._keeping else 0.0)
-        doubt[0] += UNKNOWN_COMMAND * (beacon_age > self._fresh)
-        return np.asarray(doubt.T)
+        shape = self._settled.shape
+        given = checked_lanes("commands", commands, shape), checked_lanes("the beacon's age", beacon_age, shape[1:])
+        doubt = np.empty(shape)
+        _doubt(self._settled, self._keeping, self._fresh, *given, doubt)
+        return doubt.T
+
+
+@hot_kernel
+def _doubt(settled: Floats, keeping: float, fresh: float, commands: Floats, age: Floats, doubt: Floats) -> None:
+    for source in range(len(commands)):
+        for lane in range(len(age)):
+            change = commands[source, lane] - settled[source, lane]
+            settled[source, lane] += (1 - keeping) * change
+            doubt[source, lane] = abs(change) * (_MISTIMED_SHARE if keeping else 0.0)
+    for lane in range(len(age)):
+        doubt[0, lane] += UNKNOWN_COMMAND * (age[lane] > fresh)

@@ -1,6 +1,8 @@
 """The shared mitigation, which turns a detector into a defence: drop the suspected sensors, estimate from the rest."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from platoon_env.arrays import Bools, Floats
 from platoon_env.detection.allowance import CommandDoubt, beyond
 from platoon_env.detection.kalman import KalmanFilter
 from platoon_env.errors import PlatoonError, check_call
-from platoon_env.kernels import OwnsArrays
+from platoon_env.kernels import OwnsArrays, checked_lanes, clear_lanes, copied_lanes, direct, kernel
 from platoon_env.protocols import Beacon, Verdict
 from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
 
@@ -46,7 +48,7 @@ class Detector(OwnsArrays, ABC):
         self.model, self.n = model, n
         self.filter = KalmanFilter(model, n)
         self._deviation = np.sqrt(model.covariances()[1])
-        self._commands, self._drift = np.zeros((n, 2)), np.zeros((n, 9))
+        self._commands, self._drift = np.zeros((n, 2), order="F"), np.zeros((n, 9), order="F")
         self._beacon_age = np.zeros(n)
         if not model.is_exact:
             self._doubt = CommandDoubt(model, n)
@@ -60,18 +62,19 @@ class Detector(OwnsArrays, ABC):
 
     def evidence(self, readings: Floats) -> Evidence:
         """The evidence that `readings` would give; nothing changes."""
-        innovation = self.filter.innovation(readings)
-        apart = readings - with_medians(readings)
-        disagreement = (apart if self._doubt is None else beyond(apart, 2 * self.model.lasting_error)) / self._deviation
-        share = min(1.0, self.model.dt / _DRIFT_TIME)
-        drift = self._drift + share * (innovation.clip(-_DRIFT_CLIP, _DRIFT_CLIP) - self._drift)
-        return Evidence(readings, self._commands, innovation, disagreement, drift)
+        shape = 9, self.n
+        lanes = checked_lanes("readings", readings, shape)
+        innovation = checked_lanes("the innovation", self.filter.innovation(readings), shape)
+        disagreement, drift = np.zeros(shape), np.empty(shape)
+        self._disagree(lanes, disagreement)
+        _average(self._drift.T, min(1.0, self.model.dt / _DRIFT_TIME), innovation, drift)
+        return Evidence(readings, self._commands.copy("F"), innovation.T, disagreement.T, drift.T)
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         if not hasattr(self, "filter"):
             raise PlatoonError(f"{type(self).__name__}.__init__ must call super().__init__(model, n)")
         self.filter.reset(rows, estimate)
-        self._commands, self._drift = (np.where(rows[:, None], 0.0, past) for past in (self._commands, self._drift))
+        clear_lanes(rows, self._commands.T, self._drift.T)
         if self._doubt is not None:
             self._doubt.reset(rows)
         self.forget(rows)
@@ -81,23 +84,47 @@ class Detector(OwnsArrays, ABC):
 
     def receive(self, beacon: Beacon) -> None:
         """Note how old the last beacon is."""
-        self._beacon_age = beacon.age
+        self._beacon_age = np.array(beacon.age, np.float64)
 
     receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
 
     def predict(self, commands: Floats) -> None:
         self.filter.predict(commands, None if self._doubt is None else self._doubt.spread(commands, self._beacon_age))
-        self._commands = np.array(commands, np.float64)
+        self._commands = copied_lanes("commands", commands, (2, self.n)).T
 
     def _judge(self, evidence: Evidence) -> Verdict:
         suspicion = checked_suspicion(f"{type(self).__name__}.suspect", self.suspect(evidence), (self.n, 9))
-        self._drift, used = evidence.drift, suspicion <= self.threshold
+        self._drift[:], used = evidence.drift, suspicion <= self.threshold
         return Verdict(self.filter.correct(evidence.readings, used), used, suspicion)
+
+    @cached_property
+    def _disagree(self) -> Callable[..., None]:
+        allowance = np.full(9, 2 * self.model.lasting_error, np.float64)
+        return direct(_disagree, allowance, self._deviation)
+
+
+@kernel
+def _disagree(allowance: Floats, deviation: Floats, readings: Floats, disagreement: Floats) -> None:
+    for triple in TRIPLES:
+        a, b, c = readings[triple[0]], readings[triple[1]], readings[triple[2]]
+        for sensor in triple:
+            reading, out, allowed, unit = readings[sensor], disagreement[sensor], allowance[sensor], deviation[sensor]
+            for lane in range(len(out)):
+                low, high = np.minimum(a[lane], b[lane]), np.maximum(a[lane], b[lane])
+                out[lane] = beyond(reading[lane] - np.maximum(low, np.minimum(high, c[lane])), allowed) / unit
+
+
+@kernel
+def _average(past: Floats, share: float, innovation: Floats, drift: Floats) -> None:
+    for sensor in range(len(drift)):
+        for lane in range(drift.shape[1]):
+            clipped = np.minimum(np.maximum(innovation[sensor, lane], -_DRIFT_CLIP), _DRIFT_CLIP)
+            drift[sensor, lane] = past[sensor, lane] + share * (clipped - past[sensor, lane])
 
 
 def checked_suspicion(label: str, answer: Floats, shape: tuple[int, ...]) -> Floats:
     """A copy of what the method `label` returned, if that is a suspicion."""
-    suspicion = np.array(answer)
+    suspicion = np.array(answer, order="F")
     if suspicion.dtype.kind not in "biuf":
         problem = f"{type(answer).__name__}, not numbers"
     elif suspicion.shape != shape:

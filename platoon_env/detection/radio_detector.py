@@ -9,6 +9,7 @@ from platoon_env.arrays import Bools, Floats
 from platoon_env.detection.allowance import UNKNOWN_COMMAND
 from platoon_env.detection.detector import Detector, Evidence, checked_suspicion
 from platoon_env.errors import check_call
+from platoon_env.kernels import clear_lanes, copied_lanes
 from platoon_env.protocols import Advice, Verdict
 from platoon_env.scenarios import LinearModel
 
@@ -38,22 +39,22 @@ class RadioDetector(Detector):
 
     def radio_evidence(self, readings: Floats) -> RadioEvidence:
         """The evidence on the radio that `readings` would give; nothing changes."""
-        return RadioEvidence(self._beacon_age, self._announced - readings[:, 4])
+        return RadioEvidence(self._beacon_age.copy(), self._announced - readings[:, 4])
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         super().reset(rows, estimate)
-        self._announced = np.where(rows, 0.0, self._announced)
-        self._beacon_age = np.where(rows, 0.0, self._beacon_age)
-        self.radio_suspicion = np.where(rows, 0.0, self.radio_suspicion)
+        self.radio_suspicion = np.array(self.radio_suspicion, np.float64)  # a caller may hold the last one
+        clear_lanes(rows, self._announced[None], self._beacon_age[None], self.radio_suspicion[None])
 
     def advise(self) -> Advice:
         """Drop the radio where it is suspected."""
         return Advice(radio_trust=(self.radio_suspicion <= self.threshold).astype(np.float64))
 
     def predict(self, commands: Floats) -> None:
-        self._announced = self.model.A[4, 4] * self._announced + self.model.B[4, 0] * commands[:, 0]
-        self._commands, dropped = np.array(commands, np.float64), self.radio_suspicion > self.threshold
-        believed = np.c_[np.where(dropped, self.filter.estimate[:, 4], commands[:, 0]), commands[:, 1]]
+        self._commands = copied_lanes("commands", commands, (2, self.n)).T
+        self._announced = self.model.A[4, 4] * self._announced + self.model.B[4, 0] * self._commands[:, 0]
+        believed, dropped = self._commands.copy("F"), self.radio_suspicion > self.threshold
+        np.copyto(believed[:, 0], self.filter.estimate[:, 4], where=dropped)
         unknown = 0 * believed if self._doubt is None else self._doubt.spread(believed, self._beacon_age)
         unknown[dropped, 0] = UNKNOWN_COMMAND
         self.filter.predict(believed, unknown)
@@ -62,4 +63,5 @@ class RadioDetector(Detector):
         verdict, radio = super()._judge(evidence), self.radio_evidence(evidence.readings)
         label = f"{type(self).__name__}.suspect_radio"
         self.radio_suspicion = checked_suspicion(label, self.suspect_radio(evidence, radio), (self.n,))
+        self._drift[:] = evidence.drift  # `suspect_radio` may have written into it too
         return verdict

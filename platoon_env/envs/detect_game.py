@@ -20,6 +20,7 @@ from platoon_env.detection import (
 from platoon_env.envs.game import Game
 from platoon_env.envs.options import checked_flag
 from platoon_env.envs.outcome import Outcome, Reporter
+from platoon_env.kernels import clear_lanes, kernel
 from platoon_env.protocols import Knowledge
 from platoon_env.scenarios import LinearModel, ScenarioSource, make_scenario
 from platoon_env.simulation import Simulator, adversary_seeds
@@ -33,7 +34,7 @@ class _Agent(Detector):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
-        self.suspicion = np.zeros((n, 9))
+        self.suspicion = np.zeros((n, 9), order="F")
 
     def suspect(self, evidence: Evidence) -> Floats:
         return self.suspicion
@@ -75,7 +76,7 @@ class DetectGame(Game):
         self.reporter = Reporter(self.simulator, ("reward_detection", "reward_driving"), -_COLLISION_COST)
         self._agent = cast(_Agent, self.simulator.defense)
         self.adversary = attack.launch(threat, n)
-        self._injection = np.zeros((n, len(threat.sensors)))  # in the readings that the agent is shown
+        self._injection = np.zeros((n, len(threat.sensors)), order="F")  # in the readings that the agent is shown
 
     def observe(self) -> Singles:
         readings = self.simulator.corrupted(self._injection)
@@ -88,7 +89,7 @@ class DetectGame(Game):
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
         self.adversary.reset(rows, adversary_seeds(seeds))
-        self._injection[rows] = 0.0  # an episode's first readings are clean
+        clear_lanes(rows, self._injection.T)  # an episode's first readings are clean
 
     def _play(self, actions: Floats) -> Outcome:
         simulator = self.simulator
@@ -97,16 +98,27 @@ class DetectGame(Game):
         if isinstance(agent, _RadioAgent):
             agent.of_radio[simulator.targets] = suspicion[:, 9]
         simulator.step(self._injection)
-        self._injection = np.array(self.adversary.inject(simulator.view()), np.float64)
+        self._injection = np.array(self.adversary.inject(simulator.view()), np.float64, order="F")
 
         attacked = simulator.injection != 0
         if isinstance(agent, _RadioAgent):
             attacked = np.c_[attacked, simulator.radio_attacked]
-        detection = 1 - (_mean_where(attacked, 1 - suspicion) + _mean_where(~attacked, suspicion)) / 2
+        detection, sums = np.empty(self.n), np.zeros((3, self.n))
+        _score(np.asfortranarray(attacked).T, actions, sums, detection)
         driving = -np.minimum(np.abs(simulator.state[:, 0]) / _WORST_ERROR, 1.0)
         return self.reporter.after_step(detection, driving)
 
 
-def _mean_where(chosen: Bools, values: Floats) -> Floats:
-    """The mean of each row's chosen values, or 0 where none is chosen."""
-    return np.asarray(np.ascontiguousarray(chosen * values).sum(axis=1) / np.maximum(chosen.sum(axis=1), 1))
+@kernel
+def _score(attacked: Bools, suspicion: Floats, sums: Floats, detection: Floats) -> None:
+    """1 − (missed + false)/2: the means of 1 − suspicion where attacked and of suspicion elsewhere, or 0 for none."""
+    missed, false, count = sums[0], sums[1], sums[2]
+    for channel in range(len(attacked)):
+        for lane in range(len(detection)):
+            is_attacked, suspected = attacked[channel, lane], suspicion[channel, lane]
+            missed[lane] += 1 - suspected if is_attacked else 0.0
+            false[lane] += 0.0 if is_attacked else suspected
+            count[lane] += is_attacked
+    for lane in range(len(detection)):
+        honest = len(attacked) - count[lane]
+        detection[lane] = 1 - (missed[lane] / max(count[lane], 1.0) + false[lane] / max(honest, 1.0)) / 2

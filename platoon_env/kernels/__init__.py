@@ -1,44 +1,59 @@
 """What compiled code is built from: the compiler, the layout of a batch, random numbers and seeds."""
 
 from platoon_env.kernels.copies import OwnsArrays
-from platoon_env.kernels.jit import direct, hot_kernel, kernel, sized
+from platoon_env.kernels.jit import direct, hot_kernel, kernel, kernel_part, sized
 from platoon_env.kernels.lanes import (
     DOUBLE,
     add_product,
     aligned_zeros,
     as_lanes,
     checked_lanes,
+    checked_rows,
     clip,
     copied_lanes,
     product,
 )
-from platoon_env.kernels.numba_internals import replaced
+from platoon_env.kernels.numba_internals import SINGLE_LANES, replaced, weighted_sums
 from platoon_env.kernels.randomness import fork, forks, normals, uniform, uniforms
+from platoon_env.kernels.resets import clear_lanes
 from platoon_env.kernels.seeds import MAX_STREAM, as_seeds, next_seeds, random_seeds, split_seeds
+from platoon_env.kernels.tiles import TILE, Vector, column_of, copy_lanes, dot, row_of, tiled
 
 __all__ = [
     "DOUBLE",
     "MAX_STREAM",
+    "SINGLE_LANES",
+    "TILE",
     "OwnsArrays",
+    "Vector",
     "add_product",
     "aligned_zeros",
     "as_lanes",
     "as_seeds",
     "checked_lanes",
+    "checked_rows",
+    "clear_lanes",
     "clip",
+    "column_of",
     "copied_lanes",
+    "copy_lanes",
     "direct",
+    "dot",
     "fork",
     "forks",
     "hot_kernel",
     "kernel",
+    "kernel_part",
     "next_seeds",
     "normals",
     "product",
     "random_seeds",
     "replaced",
+    "row_of",
     "sized",
     "split_seeds",
+    "tiled",
     "uniform",
     "uniforms",
+    "weighted_sums",
 ]

@@ -1,0 +1,139 @@
+"""The compiled tick of Chong's multi-observer, a tile at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.kernels import TILE, Vector, column_of, dot, hot_kernel, kernel, replaced, row_of, sized
+from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS
+
+_SENSORS = GAP_SENSORS + SPEED_SENSORS
+
+
+class Bank(NamedTuple):
+    """The observers' constants and estimates, and scratch for one tile. The sets' observers precede the subsets'."""
+
+    A: tuple[Vector, ...]
+    B: Floats
+    C: Floats
+    gains: Floats  # (observers, sensors, states)
+    members: Bools  # (observers, sensors)
+    inside: Ints  # (sets, 4): the observers of each set's subsets
+    usual_spread: float
+    estimates: Floats  # (tiles, observers, states, TILE)
+    drive: Floats  # (states, TILE): B·u
+    residuals: Floats  # (sensors, TILE)
+    spreads: Floats  # (sets, TILE): π
+    scalars: Floats  # (2, TILE)
+
+
+@kernel
+def _correct(bank: Bank, x: Floats, observer: int, readings: Floats, first: int, count: int) -> None:
+    """x ← x + K·(y − C·x) for one observer."""
+    for sensor in range(len(readings)):
+        if bank.members[observer, sensor]:
+            c, reading, residual = row_of(bank.C, sensor, bank.A[0]), readings[sensor][first:], bank.residuals[sensor]
+            for lane in range(count):
+                residual[lane] = reading[lane] - dot(c, column_of(x, lane, c))
+    for sensor in range(len(readings)):
+        if bank.members[observer, sensor]:
+            gain, residual = row_of(bank.gains[observer], sensor, bank.A[0]), bank.residuals[sensor]
+            for lane in range(count):
+                surprise = residual[lane]
+                for state in range(len(gain)):
+                    x[state, lane] += gain[state] * surprise
+
+
+@kernel
+def _compare(bank: Bank, estimates: Floats, count: int) -> None:
+    """π of each set."""
+    states = len(bank.A)
+    for j in range(len(bank.inside)):
+        own, spread = sized(estimates[j], states, TILE), bank.spreads[j]
+        spread[:] = 0.0
+        for subset in bank.inside[j]:
+            other = sized(estimates[subset], states, TILE)
+            for lane in range(count):
+                widest = spread[lane]
+                for state in range(states):
+                    widest = max(widest, abs(own[state, lane] - other[state, lane]))
+                spread[lane] = widest
+
+
+@kernel
+def _choose(bank: Bank, estimates: Floats, first: int, count: int, estimate: Floats, used: Bools) -> None:
+    """Take the set with the least π; the lowest index wins a tie."""
+    least, best = bank.scalars[0], bank.scalars[1]
+    least[:], best[:] = np.inf, 0.0
+    for j in range(len(bank.spreads)):
+        for lane in range(count):
+            best[lane] = j if bank.spreads[j, lane] < least[lane] else best[lane]
+            least[lane] = min(least[lane], bank.spreads[j, lane])
+    for state in range(len(estimate)):
+        out = estimate[state][first:]
+        for lane in range(count):
+            out[lane] = estimates[np.uint32(best[lane]), state, lane]
+    for sensor in range(len(used)):
+        is_used = used[sensor][first:]
+        for lane in range(count):
+            is_used[lane] = bank.members[np.uint32(best[lane]), sensor]
+
+
+@kernel
+def _suspect(bank: Bank, first: int, count: int, suspicion: Floats) -> None:
+    """Judge each sensor by the least π among the sets that hold it."""
+    least = bank.scalars[0]
+    for sensor in _SENSORS:
+        least[:] = np.inf
+        for j in range(len(bank.spreads)):
+            for lane in range(count if bank.members[j, sensor] else 0):
+                least[lane] = min(least[lane], bank.spreads[j, lane])
+        out = suspicion[sensor][first:]
+        for lane in range(count):
+            out[lane] = least[lane] / (least[lane] + bank.usual_spread)
+
+
+@kernel
+def update(bank: Bank, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats) -> None:
+    """Take in `readings`, and write the verdict."""
+    for tile in range(len(bank.estimates)):
+        first, estimates = tile * TILE, bank.estimates[tile]
+        count = min(TILE, readings.shape[1] - first)
+        for observer in range(len(estimates)):
+            _correct(bank, sized(estimates[observer], len(bank.A), TILE), observer, readings, first, count)
+        _compare(bank, estimates, count)
+        _choose(bank, estimates, first, count, estimate, used)
+        _suspect(bank, first, count, suspicion)
+
+
+@kernel
+def predict(bank: Bank, commands: Floats) -> None:
+    """x ← A·x + B·u for each observer."""
+    states = len(bank.A)
+    drive = sized(bank.drive, states, TILE)
+    for tile in range(len(bank.estimates)):
+        ahead, own = commands[0][tile * TILE :], commands[1][tile * TILE :]
+        count = min(TILE, len(own))
+        for state in range(states):
+            b = bank.B[state, 0], bank.B[state, 1]
+            for lane in range(count):
+                drive[state, lane] = dot(b, (ahead[lane], own[lane]))
+        for observer in range(bank.estimates.shape[1]):
+            stored = sized(bank.estimates[tile, observer], states, TILE)
+            for lane in range(count):
+                x = following = column_of(stored, lane, bank.A[0])
+                for state in range(states):
+                    following = replaced(following, state, dot(bank.A[state], x) + drive[state, lane])
+                for state in range(states):
+                    stored[state, lane] = following[state]
+
+
+@hot_kernel
+def restart(estimates: Floats, rows: Bools, estimate: Floats) -> None:
+    """Start every observer of `rows` at `estimate`."""
+    for row in range(len(rows)):
+        if rows[row]:
+            for observer in range(estimates.shape[1]):
+                for state in range(len(estimate)):
+                    estimates[row // TILE, observer, state, row % TILE] = estimate[state, row]

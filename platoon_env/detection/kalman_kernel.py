@@ -1,0 +1,113 @@
+"""The compiled steps of the Kalman filter, a tile at a time. P is the covariance, and x the estimate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from platoon_env.arrays import Bools, Floats
+from platoon_env.detection.allowance import beyond
+from platoon_env.kernels import TILE, Vector, column_of, copy_lanes, dot, hot_kernel, kernel, replaced, row_of, sized
+
+
+class Bank(NamedTuple):
+    """The constants of n filters, their covariances, and scratch for one tile."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    process: Floats  # Q
+    variances: Floats  # (sensors,), by which a reading is judged
+    weighing: Floats  # (sensors,): those by which it is taken in, with the lasting errors
+    allowance: Floats  # (sensors,), for lasting errors
+    first_covariance: Floats  # (states²,)
+    state: Vector  # zeros, one for each state
+    covariance: Floats  # (tiles, states², TILE), row by row; it is symmetric, so only the lower triangle is kept
+    x: Floats  # (states, TILE)
+    AP: Floats  # (states², TILE)
+
+
+@kernel
+def _times(P: Floats, lane: int, c: Vector) -> Vector:
+    """P·c in one lane."""
+    states, Pc = len(c), c
+    for i in range(states):
+        total = P[i * states, lane] * c[0]
+        for j in range(1, states):
+            total += P[max(i, j) * states + min(i, j), lane] * c[j]
+        Pc = replaced(Pc, i, total)
+    return Pc
+
+
+@kernel
+def innovate(bank: Bank, estimate: Floats, readings: Floats, innovation: Floats) -> None:
+    """(y − c·x) / √(c·P·c + r) for each sensor, where c is its row of C."""
+    states = len(bank.state)
+    for tile in range(len(bank.covariance)):
+        first, P, x = tile * TILE, sized(bank.covariance[tile], states * states, TILE), sized(bank.x, states, TILE)
+        count = min(TILE, estimate.shape[1] - first)
+        copy_lanes(estimate, first, x, 0, count)
+        for sensor in range(len(readings)):
+            c, variance, allowance = row_of(bank.C, sensor, bank.state), bank.variances[sensor], bank.allowance[sensor]
+            reading, out = readings[sensor][first:], innovation[sensor][first:]
+            for lane in range(count):
+                residual = beyond(reading[lane] - dot(c, column_of(x, lane, c)), allowance)
+                out[lane] = residual / np.sqrt(dot(c, _times(P, lane, c)) + variance)
+
+
+@kernel
+def correct(bank: Bank, estimate: Floats, readings: Floats, used: Bools, corrected: Floats) -> None:
+    """The sensors' noises are independent, so they can be taken in one at a time, with no matrix to invert."""
+    states = len(bank.state)
+    for tile in range(len(bank.covariance)):
+        first, P, x = tile * TILE, sized(bank.covariance[tile], states * states, TILE), sized(bank.x, states, TILE)
+        count = min(TILE, estimate.shape[1] - first)
+        copy_lanes(estimate, first, x, 0, count)
+        for sensor in range(len(readings)):
+            c, variance = row_of(bank.C, sensor, bank.state), bank.weighing[sensor]
+            reading, is_used = readings[sensor][first:], used[sensor][first:]
+            for lane in range(count):
+                Pc, residual = _times(P, lane, c), reading[lane] - dot(c, column_of(x, lane, c))
+                weight, residual = (1 / (variance + dot(c, Pc)), residual) if is_used[lane] else (0.0, 0.0)
+                for i in range(states):
+                    gain = Pc[i] * weight
+                    x[i, lane] += gain * residual
+                    for j in range(states):
+                        if j <= i:  # a loop of fixed length unrolls
+                            P[i * states + j, lane] -= gain * Pc[j]
+        copy_lanes(x, 0, corrected, first, count)
+
+
+@kernel
+def spread(bank: Bank, unknown: Floats) -> None:
+    """P ← A·P·Aᵀ + Q + B·diag(unknown²)·Bᵀ. `unknown` may have no rows."""
+    states = len(bank.state)
+    for tile in range(len(bank.covariance)):
+        first, P = tile * TILE, sized(bank.covariance[tile], states * states, TILE)
+        count = min(TILE, unknown.shape[1] - first)
+        for i in range(states):
+            a, AP = row_of(bank.A, i, bank.state), sized(bank.AP[i * states :], states, TILE)
+            for lane in range(count):
+                Pa = _times(P, lane, a)
+                for j in range(states):
+                    AP[j, lane] = Pa[j]
+        for i in range(states):
+            AP = sized(bank.AP[i * states :], states, TILE)
+            for j in range(i + 1):
+                a, noise, entry = row_of(bank.A, j, bank.state), bank.process[i, j], P[i * states + j]
+                for lane in range(count):
+                    entry[lane] = noise + dot(column_of(AP, lane, a), a)
+                for source in range(len(unknown)):
+                    weight, doubt = bank.B[i, source] * bank.B[j, source], unknown[source][first:]
+                    for lane in range(count if weight else 0):
+                        entry[lane] += doubt[lane] * doubt[lane] * weight
+
+
+@hot_kernel
+def restart(bank: Bank, estimate: Floats, rows: Bools, given: Floats, doubt: float) -> None:
+    """Start `rows` at `given`."""
+    for row in range(len(rows)):
+        if rows[row]:
+            for state in range(len(estimate)):
+                estimate[state, row] = given[state, row]
+            for entry in range(len(bank.first_covariance)):
+                bank.covariance[row // TILE, entry, row % TILE] = doubt * doubt * bank.first_covariance[entry]
