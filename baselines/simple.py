@@ -33,10 +33,11 @@ class DeadReckoning:
         self._model, self._estimate = model, np.zeros((n, len(model.A)))
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
-        self._estimate = np.where(rows[:, None], estimate, self._estimate)
+        chosen = np.flatnonzero(rows)
+        self._estimate[chosen] = estimate[chosen]
 
     def update(self, readings: Floats) -> Verdict:
-        return Verdict(self._estimate, np.zeros(readings.shape, bool), np.zeros(readings.shape))
+        return Verdict(self._estimate, np.zeros(readings.shape, bool, "F"), np.zeros(readings.shape, order="F"))
 
     def predict(self, commands: Floats) -> None:
         self._estimate = self._model.advance(self._estimate, commands)

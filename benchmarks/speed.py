@@ -11,8 +11,10 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +22,11 @@ import peers
 from peers import Step
 
 from platoon_env import make_scenario
+from platoon_env.registry import DEFENSES
 
 ATTACK, BATCH = "PlatoonAttack-v0", 1024
-WARM_START = """
+NAMES = (*DEFENSES.built_in, f"{Path(__file__).parents[1]}/examples/my_detector.py:Outvoted")
+FIRST_STEP = """
 import sys, time
 began = time.perf_counter()
 import gymnasium, platoon_env
@@ -33,12 +37,29 @@ print(time.perf_counter() - began, *(name for name in ("torch", "cvxpy") if name
 """
 
 
-def ours(n: int, defense: str = "oco", vehicles: int = 2) -> Step:
+def ours(n: int, defense: str = "oco", world: str = "road", **changes: Any) -> Step:
     """A batch whose episodes end at different steps, as in training. That is the costly case for auto-resets."""
-    scenario = make_scenario("road", vehicles=vehicles)
-    step, env = peers.vector(ATTACK, n, scenario=scenario, defense=defense)
-    env.unwrapped.game.simulator.fleet.tick[:] = np.random.default_rng(0).integers(scenario.ticks, size=n)
+    scenario = make_scenario(world, **changes)
+    return staggered(ATTACK, n, scenario=scenario, defense=defense)
+
+
+def staggered(env_id: str, n: int, **options: Any) -> Step:
+    step, env = peers.vector(env_id, n, **options)
+    simulator = env.unwrapped.game.simulator
+    simulator.fleet.tick[:] = np.random.default_rng(0).integers(simulator.scenario.ticks, size=n)
     return step
+
+
+def endless(n: int) -> Step:
+    """`oco`, in episodes that outlast the benchmark."""
+    return peers.vector(ATTACK, n, scenario=make_scenario(duration=20_000), stop_on_collision=False)[0]
+
+
+def resetting(n: int, rows: int) -> Step:
+    """A reset of some rows of a batch, and no step."""
+    game = peers.vector(ATTACK, n)[1].unwrapped.game
+    chosen = np.arange(n) % (n // rows) == 0
+    return lambda: game.reset(chosen)
 
 
 def rates(contenders: dict[str, tuple[Step, int]], rounds: int, seconds: float) -> dict[str, float]:
@@ -78,80 +99,97 @@ def share_of_training_in_env(env_id: str) -> float:
     return sum(inside) / (time.perf_counter() - began)
 
 
-def memory() -> tuple[float, float]:
+def memory(defense: str, steps: int = 30) -> tuple[float, float]:
     """The peak bytes for each env, and the bytes that a step leaves behind in the whole batch."""
+    ours(1, defense)()  # compiled code and weights do not grow with the batch
     tracemalloc.start()
-    step, held = ours(BATCH), []
+    step, held = ours(BATCH, defense), []
     for _ in range(3):  # the first stretch fills NumPy's and Python's own pools
-        for _ in range(5000):
+        for _ in range(steps):
             step()
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / BATCH, (held[2] - held[1]) / 5000
+    return peak / BATCH, (held[2] - held[1]) / steps
 
 
-def warm_start() -> str:
-    runs = [subprocess.check_output([sys.executable, "-c", WARM_START], text=True).split() for _ in range(3)]
-    return f"{statistics.median(float(run[0]) for run in runs):.2f} s; loads {' and '.join(runs[-1][1:]) or 'neither'}"
+def start_time(**environment: str) -> str:
+    command = [sys.executable, "-c", FIRST_STEP]
+    seconds, *loaded = subprocess.check_output(command, text=True, env=os.environ | environment).split()
+    return f"{float(seconds):.1f} s; loads {' and '.join(loaded) or 'neither torch nor cvxpy'}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=31)
-    parser.add_argument("--seconds", type=float, default=0.1, help="for each contender in each round")
-    arguments = parser.parse_args()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+def table(header: str, rows: dict[str, str]) -> None:
+    print(f"\n| {header} |\n|---|{'---:|' * header.count('|')}")
+    print(*(f"| {name} | {cells} |" for name, cells in rows.items()), sep="\n", flush=True)
 
-    contenders = {f"{name} × 1,024": (ours(BATCH, name), BATCH) for name in ("oco", "guarded", "median", "average")}
+
+def print_ratios(rounds: int, seconds: float) -> None:
+    contenders = {f"{world} {name}": (ours(BATCH, name, world), BATCH) for name in NAMES for world in ("road", "field")}
     contenders |= {
-        "oco × 10,240": (ours(10 * BATCH), 10 * BATCH),
-        "oco × 128, 10 vehicles": (ours(128, vehicles=10), 128),
-        "oco × 128, 100 vehicles": (ours(128, vehicles=100), 128),
-        "oco, gym.make": (peers.single(ATTACK), 1),
-        "CartPole × 1,024": (peers.vector("CartPole-v1", BATCH)[0], BATCH),
+        "CartPole": (peers.vector("CartPole-v1", BATCH)[0], BATCH),
+        "no reset": (endless(BATCH), BATCH),
+        "detect": (staggered("PlatoonDetect-v0", BATCH), BATCH),
+        "large": (ours(10 * BATCH), 10 * BATCH),
+        "10 vehicles": (ours(128, vehicles=10), 128 * 10),
+        "100 vehicles": (ours(128, vehicles=100), 128 * 100),
+        "few rows": (resetting(16 * BATCH, 16), 1),
+        "all rows": (resetting(16 * BATCH, 16 * BATCH), 1),
+        "single": (peers.single(ATTACK), 1),
         "Pendulum": (peers.single("Pendulum-v1"), 1),
     }
     with contextlib.ExitStack() as stack:
         if importlib.util.find_spec("libsumo"):
-            contenders["SUMO, 2 vehicles"] = stack.enter_context(peers.sumo_platoon()), 1
+            contenders["SUMO"] = stack.enter_context(peers.sumo_platoon()), 1
         if importlib.util.find_spec("highway_env"):
-            contenders["highway-fast-v0"] = peers.highway(), 1
-        rate = rates(contenders, arguments.rounds, arguments.seconds)
+            contenders["highway-env"] = peers.highway(), 1
+        rate = rates(contenders, rounds, seconds)
 
-    print("| Simulator | Env steps per second |\n|---|---:|")
-    print(*(f"| {name} | {value:,.0f} |" for name, value in rate.items()), sep="\n")
+    def ratio(name: str, to: str) -> str:
+        return f"{rate[name] / rate[to]:,.3g}×" if to in rate else "not installed"
 
-    def ratio(name: str, to: str, factor: float = 1.0) -> str:
-        return f"{factor * rate[name] / rate[to]:,.2f}×" if to in rate else "not installed"
+    print(f"CartPole: {rate['CartPole']:,.0f} env steps a second; oco: {rate['road oco']:,.0f}")
+    by_defense = {
+        name.rpartition("/")[2]: f"{ratio(f'road {name}', 'CartPole')} | {ratio(f'field {name}', f'road {name}')} | "
+        f"{memory(name)[0] / 1000:.1f}"
+        for name in NAMES
+    }
+    table("Defence | Against CartPole | `field` against `road` | kB an env", by_defense)
+    others = {
+        "`oco` with no reset in the step, against CartPole": ratio("no reset", "CartPole"),
+        "`PlatoonDetect-v0`, against CartPole": ratio("detect", "CartPole"),
+        "`oco`, against SUMO with two vehicles": ratio("road oco", "SUMO"),
+        "`oco`, against highway-env": ratio("road oco", "highway-env"),
+        "One env from `gym.make`, against Pendulum": ratio("single", "Pendulum"),
+        "Cost of an env step, from 1,024 to 10,240 envs": ratio("road oco", "large"),
+        "Cost of a vehicle step, from 10 to 100 vehicles": ratio("10 vehicles", "100 vehicles"),
+        "Cost of resetting 16 envs of 16,384, against resetting all": ratio("all rows", "few rows"),
+    }
+    table("Measure | Result", others)
 
-    oco, (peak, growth) = "oco × 1,024", memory()
-    rows = [
-        ("1,024 envs, against CartPole", ratio(oco, "CartPole × 1,024"), "≥ 0.5×"),
-        ("1,024 envs, against SUMO", ratio(oco, "SUMO, 2 vehicles"), "≥ 40×"),
-        ("One env, against Pendulum", ratio("oco, gym.make", "Pendulum"), "≥ 0.8×"),
-        *(
-            (f"`{name}`, against `oco`", ratio(f"{name} × 1,024", oco), "≥ 0.7×")
-            for name in ("guarded", "median", "average")
-        ),
-        ("Cost of a vehicle step, 1,024 to 10,240 envs", ratio(oco, "oco × 10,240"), "≤ 1.5×"),
-        (
-            "Cost of a vehicle step, 10 to 100 vehicles",
-            ratio("oco × 128, 10 vehicles", "oco × 128, 100 vehicles", 0.1),
-            "≤ 1.5×",
-        ),
-        *(
-            (f"PPO's time inside {name}", f"{share_of_training_in_env(name):.0%}", "< 25%")
-            for name in (ATTACK, "PlatoonPhantom-v0")
-        ),
-        ("Peak memory for each env", f"{peak / 1000:.1f} kB", "< 10 kB"),
-        ("Growth of the whole batch in a step", f"{growth:.1f} B", "none"),
-        ("Warm start; torch and cvxpy", warm_start(), "< 2 s; neither"),
-    ]
-    print("\n| Measure | Result | Target |\n|---|---:|---:|")
-    print(*(f"| {' | '.join(row)} |" for row in rows), sep="\n")
+
+def print_costs() -> None:
+    shares = {name: share_of_training_in_env(name) for name in (ATTACK, "PlatoonPhantom-v0")}
+    rows = {f"PPO's time inside `{name}`": f"{share:.0%}" for name, share in shares.items()}
+    rows["Memory that a step of the batch leaves behind"] = f"{memory('oco', 5000)[1]:.1f} B"
+    with tempfile.TemporaryDirectory() as empty:
+        rows["First start, which compiles"] = start_time(NUMBA_CACHE_DIR=empty)
+        rows["Later starts"] = start_time(NUMBA_CACHE_DIR=empty)
+    table("Measure | Result", rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--seconds", type=float, default=0.03, help="for each contender in each round")
+    parser.add_argument("--ratios-only", action="store_true", help="leave out training and start-up")
+    arguments = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    print_ratios(arguments.rounds, arguments.seconds)
+    if not arguments.ratios_only:
+        print_costs()
 
 
 if __name__ == "__main__":

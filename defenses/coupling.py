@@ -12,7 +12,7 @@ from defenses.lmi import design_gains
 from defenses.sensor_sets import minimal_sensor_sets
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, copied_lanes, direct
+from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, checked_rows, copied_lanes, direct
 from platoon_env.limits import checked_array
 from platoon_env.protocols import Verdict
 from platoon_env.scenarios import LinearModel, check_factory_arguments, discretise
@@ -57,8 +57,7 @@ class CouplingObserver(OwnsArrays):
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start every observer of `rows` at `estimate`, with η at rest."""
-        chosen = checked_lanes("rows", rows, (self._n,)) != 0
-        self._restart(self._commands, chosen, checked_lanes("estimate", estimate, self._states))
+        self._restart(self._commands, checked_rows(rows, self._n), checked_lanes("estimate", estimate, self._states))
 
     def update(self, readings: Floats) -> Verdict:
         """Select an observer, then let each take in its readings."""

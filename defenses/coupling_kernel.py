@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.kernels import aligned_zeros, hot_kernel, kernel, replaced, sized
+from platoon_env.kernels import TILE, Vector, aligned_zeros, dot, hot_kernel, kernel, kernel_part, replaced, sized
 from platoon_env.scenarios import LinearModel
 
-TILE = 64
+_CACHED_TILES = 24  # about what a core's own cache holds
 _SHARPNESS = 1000.0  # the paper's a_β
 # atan(z)/z as a polynomial in z², for |z| ≤ tan(π/8); the highest power comes first.
 _ATAN_FIT = np.polynomial.Chebyshev.interpolate(lambda s: np.arctan(s**0.5) / s**0.5, 8, (0, np.tan(np.pi / 8) ** 2))
 _ATAN_SERIES = tuple(_ATAN_FIT.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
-Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 
 
@@ -83,14 +82,6 @@ def _as_tuples(array: Floats, matrix: Matrix) -> Matrix:
 
 
 @kernel
-def _dot(first: Vector, second: Vector) -> float:
-    total = first[0] * second[0]
-    for index in range(1, len(first)):
-        total += first[index] * second[index]
-    return total
-
-
-@kernel
 def atan(x: float) -> float:
     """The arctangent to 1e-12. The library's is a call, which keeps the loop around it from being vectorised."""
     size = abs(x)
@@ -121,7 +112,7 @@ def ratios(eta: Floats, noise: float, total: Floats, beta: Floats) -> None:
             beta[j, lane] = atan(_SHARPNESS * advantage) * (1 / np.pi) + 0.5
 
 
-@kernel
+@kernel_part
 def _select(eta: Floats, least: Floats, selected: Floats) -> None:
     """The observer with the smallest η; the lowest index wins a tie."""
     for lane in range(len(least)):
@@ -132,22 +123,51 @@ def _select(eta: Floats, least: Floats, selected: Floats) -> None:
             least[lane] = min(eta[j, lane], least[lane])
 
 
-@kernel
-def _judge(members: Ints, selected: Floats, beta: Floats, used: Bools, suspicion: Floats, first: int) -> None:
+@kernel_part
+def _judge(design: Design, selected: Floats, beta: Floats, used: Bools, suspicion: Floats, first: int) -> None:
     """Mark the selected set as used, and lower each suspicion to 1 − β of the sensor's best set."""
+    members = design.members
+    for sensor in range(len(used)):
+        own_used, doubt, listed = used[sensor][first:], suspicion[sensor][first:], design.listed[sensor]
+        for lane in range(len(selected)):
+            own_used[lane], doubt[lane] = False, listed
     for j in range(members.shape[0]):
         for sensor in members[j]:
             if sensor >= 0:
                 doubt = suspicion[sensor][first:]
                 for lane in range(len(selected)):
                     doubt[lane] = min(doubt[lane], 1 - beta[j, lane])
-    for lane in range(len(selected)):
-        for sensor in members[int(selected[lane])]:
+    for slot in range(members.shape[1]):
+        for lane in range(len(selected)):
+            sensor = members[np.uint64(selected[lane]), slot]
             if sensor >= 0:
-                used[sensor, first + lane] = True
+                used[np.uint64(sensor), np.uint64(first + lane)] = True
 
 
-@kernel
+@kernel_part
+def _take_selected(bank: Bank, tile: int, selected: Floats, estimate: Floats, first: int) -> None:
+    """x̄, from the selected observers."""
+    stored = bank.estimates[tile]
+    if len(bank.estimates) > _CACHED_TILES:  # read in order, a tile reaches the cache far sooner than when picked from
+        bank.best[0, 0] = _touch(stored)
+    for state in range(len(estimate)):
+        best, drive, out = bank.best[state], bank.drive[state], estimate[state][first:]
+        for lane in range(len(selected)):
+            out[lane] = best[lane] = stored[np.uint64(selected[lane]), state, lane] + drive[lane]
+
+
+@kernel_part
+def _touch(stored: Floats) -> float:
+    """Read one number of each cache line."""
+    total = 0.0
+    for j in range(stored.shape[0]):
+        for state in range(stored.shape[1]):
+            line = stored[j, state]
+            total += ((line[0] + line[8]) + (line[16] + line[24])) + ((line[32] + line[40]) + (line[48] + line[56]))
+    return total
+
+
+@kernel_part
 def _observe(design: Design, bank: Bank, tile: int, j: int, count: int) -> None:
     """One tick of observer j. It leaves |r|² in the first scratch row."""
     states, size = len(design.coupled), len(design.no_residual)
@@ -159,26 +179,26 @@ def _observe(design: Design, bank: Bank, tile: int, j: int, count: int) -> None:
         for state in range(states):
             x = replaced(x, state, stored[state, lane] + drive[state, lane])
         for slot in range(size):
-            residual = replaced(residual, slot, bank.readings[slot, lane] - _dot(C[slot], x))
+            residual = replaced(residual, slot, bank.readings[slot, lane] - dot(C[slot], x))
         for state in range(states):
-            value = _dot(design.A[state], x) + design.coupled[state] * doubt * (best[state, lane] - x[state])
+            value = dot(design.A[state], x) + design.coupled[state] * doubt * (best[state, lane] - x[state])
             for slot in range(size):
                 value += L[slot][state] * residual[slot]
             following = replaced(following, state, value)
         for state in range(states):
             stored[state, lane] = following[state]
-        squares[lane] = _dot(residual, residual)
+        squares[lane] = dot(residual, residual)
 
 
-@kernel
+@kernel_part
 def _smooth(smoothing: Matrix, squares: Floats, eta: Floats, rate: Floats) -> None:
     """One tick of a residual filter."""
     for lane in range(len(squares)):
         inputs = eta[lane], rate[lane], np.sqrt(squares[lane])
-        eta[lane], rate[lane] = _dot(smoothing[0], inputs), _dot(smoothing[1], inputs)
+        eta[lane], rate[lane] = dot(smoothing[0], inputs), dot(smoothing[1], inputs)
 
 
-@kernel
+@kernel_part
 def _gather(sensors: Ints, readings: Floats, first: int, count: int, out: Floats) -> None:
     for slot, sensor in enumerate(sensors):
         reading = readings[sensor][first:]
@@ -186,7 +206,7 @@ def _gather(sensors: Ints, readings: Floats, first: int, count: int, out: Floats
             out[slot, lane] = reading[lane] if sensor >= 0 else 0.0
 
 
-@kernel
+@kernel_part
 def _drive(design: Design, bank: Bank, commands: Floats, first: int, count: int) -> None:
     for state in range(len(bank.drive)):
         drive = bank.drive[state][:count]
@@ -202,10 +222,6 @@ def update(
     design: Design, bank: Bank, commands: Floats, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats
 ) -> None:
     """Finish the last tick with `commands`, write the verdict, and take in `readings`."""
-    for sensor in range(len(used)):
-        doubt = design.listed[sensor]
-        for lane in range(used.shape[1]):
-            used[sensor, lane], suspicion[sensor, lane] = False, doubt
     for tile in range(len(bank.eta)):
         first, eta = tile * TILE, bank.eta[tile, 0]
         count = min(TILE, readings.shape[1] - first)
@@ -213,11 +229,8 @@ def update(
         _drive(design, bank, commands, first, count)
         _select(eta, scratch, selected)
         ratios(eta, design.noise, scratch, bank.beta)
-        _judge(design.members, selected, bank.beta, used, suspicion, first)
-        for lane in range(count):
-            chosen = bank.estimates[tile, np.uint64(selected[lane])]
-            for state in range(len(design.coupled)):
-                estimate[state, first + lane] = bank.best[state, lane] = chosen[state, lane] + bank.drive[state, lane]
+        _judge(design, selected, bank.beta, used, suspicion, first)
+        _take_selected(bank, tile, selected, estimate, first)
         for j in range(len(eta)):
             _gather(design.members[j], readings, first, count, bank.readings)
             _observe(design, bank, tile, j, count)

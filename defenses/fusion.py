@@ -9,7 +9,7 @@ import numpy as np
 from defenses.responses import impulse_response
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import steady_gain
-from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, kernel
+from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, checked_rows, hot_kernel, kernel
 from platoon_env.protocols import Verdict
 from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
 
@@ -37,8 +37,8 @@ class FusedObserver(OwnsArrays):
         self._estimate, self._barred = np.zeros((5, n)), np.zeros((9, n))  # ticks of quarantine left
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
-        self._estimate = np.where(rows, np.transpose(estimate), self._estimate).copy(order="C")
-        self._barred[:, rows] = 0.0
+        first = checked_lanes("estimate", estimate, self._estimate.shape)
+        _restart(self._estimate, self._barred, checked_rows(rows, first.shape[1]), first)
 
     def update(self, readings: Floats) -> Verdict:
         shape = self._barred.shape
@@ -66,6 +66,15 @@ class FusedObserver(OwnsArrays):
         lasting = np.r_[self.noise, model.process_noise, model.process_noise, np.zeros(9)]
         prediction_error = response.envelope(lasting, once=np.r_[np.zeros(4), model.sensor_noise]).max(axis=0)
         return np.asarray(model.sensor_noise + prediction_error + ROUNDING)
+
+
+@hot_kernel
+def _restart(estimate: Floats, barred: Floats, rows: Bools, first: Floats) -> None:
+    for lane in range(len(rows)):
+        if rows[lane]:
+            barred[:, lane] = 0.0
+            for state in range(len(estimate)):
+                estimate[state, lane] = first[state, lane]
 
 
 @kernel

@@ -11,7 +11,7 @@ from defenses.screen import GAP, SPEED, Screen
 from defenses.soft_layer import EXTRA_GAP, SUSPICION, TRUST, SoftLayer
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.kernels import OwnsArrays, checked_lanes
+from platoon_env.kernels import OwnsArrays, checked_lanes, checked_rows
 from platoon_env.limits import checked_number
 from platoon_env.metrics import alarm_threshold
 from platoon_env.protocols import Advice, Beacon, DefenseFactory, Verdict
@@ -48,16 +48,18 @@ class Shield(OwnsArrays):
     @property
     def radio_suspicion(self) -> Floats:
         """The soft layer's, or the inner defence's where that is higher."""
-        return np.maximum(self._soft.advice[SUSPICION], getattr(self.defense, "radio_suspicion", 0.0))
+        return np.asarray(np.maximum(self._soft.advice[SUSPICION], getattr(self.defense, "radio_suspicion", 0.0)))
 
     def starting_gap(self, speed: Floats) -> Floats:
         """The extra gap at which a cruise at `speed` leaves the ceiling idle."""
         return self._soft.cruising_gap(speed)
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
-        chosen, first = checked_lanes("rows", rows, (self.n,)) != 0, checked_lanes("estimate", estimate, (5, self.n)).T
-        for part in filter(None, (self._screen, self._soft, self._ceiling)):
-            part.reset(chosen, first)
+        chosen, first = checked_rows(rows, self.n), checked_lanes("estimate", estimate, (5, self.n)).T
+        self._screen.reset(chosen, first)
+        self._soft.reset(chosen, first)
+        if self._ceiling:
+            self._ceiling.reset(chosen, first)
         self.defense.reset(rows, estimate)
 
     def update(self, readings: Floats) -> Verdict:

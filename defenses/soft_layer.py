@@ -54,12 +54,13 @@ class SoftLayer(OwnsArrays):
 
     def __init__(self, model: LinearModel, envelope: Envelope | None, n: int, misreading: float) -> None:
         self._tuning = _tune(model, envelope, misreading)
+        self._cruising = np.maximum(self._tuning.wanted, 0.0)
         self._trackers, self._memory = np.zeros((2, 3, n)), np.zeros((9, n))
         self.advice = np.zeros((3, n))
 
     def cruising_gap(self, speed: Floats) -> Floats:
         """The extra gap that it asks for in a steady cruise, in m."""
-        return np.asarray(np.interp(speed, SPEEDS, np.maximum(self._tuning.wanted, 0.0)))
+        return np.asarray(np.interp(speed, SPEEDS, self._cruising))
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start `rows` in a steady cruise, trusting the radio."""

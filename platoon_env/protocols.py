@@ -56,7 +56,7 @@ class Defense(Protocol):
 
     - `advise() -> Advice`, which is called after `update`;
     - `receive(beacon: Beacon)`, which is called before `predict`;
-    - `starting_gap(speed) -> gap`, both (n,): the extra gap at which its followers start an episode;
+    - `starting_gap(speed) -> gap`: the extra gap at which followers with these speeds start an episode;
     - `radio_suspicion`, an attribute of shape (n,) in [0, 1], which is read after `update`.
     """
 

@@ -131,7 +131,7 @@ def reference_readings(scenario, states, draws, bias, scale):
     true = states[:, [0, 1, 2, 3, 4, 0, 1, 0, 1]]
     true[:, [0, 5, 7]] += scenario.headway * states[:, [1]] * (scenario.gap_sensor == "distance")
     if scenario.noise_shape == "gaussian":
-        places = np.linspace(0, 1, 8193)
+        places = np.linspace(0, 1, 1025)
         draws = np.interp((draws + 1) / 2, places, np.clip(norm.ppf(places) / 3, -1, 1))
     readings = true * (1 + scale) + bias + scenario.sensor_noise * draws
     return np.round(readings / scenario.sensor_step) * scenario.sensor_step if scenario.sensor_step else readings

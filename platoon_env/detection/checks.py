@@ -20,7 +20,7 @@ def check_defense(defense: DefenseSource, scenario: ScenarioSource = "road") -> 
     """Raise a `PlatoonError` that names the first fault found.
 
     It looks for wrong shapes and types, NaN, suspicion outside [0, 1], changed inputs, randomness, and state that leaks
-    between rows or past a reset. It checks `advise`, `receive` and `radio_suspicion` too, where the defence has them.
+    between rows or past a reset. It checks the optional members of `Defense` too, where the defence has them.
     """
     factory, model = DEFENSES.find(defense), platoon_model(make_scenario(scenario))
     everyone, first = np.ones(_ROWS, bool), np.arange(_ROWS) == 0
@@ -76,6 +76,11 @@ class _Trip:
         if rows.any():
             with _calling("reset"):
                 defense.reset(rows.copy(), self.readings[0] @ self._model.least_squares.T)
+        if hasattr(defense, "starting_gap"):
+            with _calling("starting_gap"):
+                extra = np.full(len(rows), defense.starting_gap(self.readings[0, :, 1].copy()), np.float64)
+            if not (extra.min() >= 0 and extra.max() < np.inf):
+                raise PlatoonError("starting_gap returns NaN, infinity or a negative gap")
         verdicts = []
         for tick, (readings, commands) in enumerate(zip(self.readings, self.commands, strict=True)):
             given = readings.copy(), commands.copy()

@@ -67,8 +67,9 @@ class Game(OwnsArrays, ABC):
         """Begin episodes in `rows`, with `seeds` (n,) or else with those that follow from the last ones."""
         if seeds is None:
             assert self.seeds is not None
-            seeds = next_seeds(self.seeds)
-        self.seeds = np.where(rows, seeds, seeds if self.seeds is None else self.seeds)
+            self.seeds = next_seeds(self.seeds, rows)
+        else:
+            self.seeds = np.where(rows, seeds, seeds if self.seeds is None else self.seeds)
         self.simulator.reset(rows, self.seeds)
         self._restart(rows, self.seeds)
 

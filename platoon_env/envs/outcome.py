@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.kernels import OwnsArrays, as_lanes, direct, hot_kernel
+from platoon_env.kernels import DOUBLE, OwnsArrays, direct, hot_kernel
 from platoon_env.simulation import Fleet, Simulator
 
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
@@ -79,8 +79,8 @@ class Reporter(OwnsArrays):
         """The outcome of the step just played; or `outcome`, rewritten in the range `rows`."""
         simulator = self._simulator
         outcome = outcome or Outcome(simulator.n, self._parts)
-        suspicion = as_lanes(simulator.last_verdict.suspicion)
-        self._report(first_part, second_part, suspicion, rows or (0, simulator.n), outcome.figures, outcome.flags)
+        suspicion, (first, stop) = np.asarray(simulator.last_verdict.suspicion, DOUBLE, "F"), rows or (0, simulator.n)
+        self._report(first_part, second_part, suspicion.T, first, stop, outcome.figures, outcome.flags)
         if simulator.threat.on_link:
             outcome.link = {
                 "link_injection": simulator.link_injection.copy(),
@@ -110,12 +110,13 @@ def _report(
     first_part: Floats,
     second_part: Floats,
     suspicion: Floats,
-    span: tuple[int, int],
+    first: int,
+    stop: int,
     figures: Floats,
     flags: Bools,
 ) -> None:
     target, stop_on_collision, prize, reported = rules
-    rows, first_lane = range(np.uint64(span[0]), np.uint64(span[1])), target * len(reported)
+    rows, first_lane = range(np.uint64(first), np.uint64(stop)), target * len(reported)
     for p in rows:
         flags[_COLLISION, p] = fleet.collisions[p] > reported[p]
         flags[_TERMINATED, p] = stop_on_collision & (fleet.collisions[p] > 0)

@@ -10,12 +10,12 @@ from numba.extending import is_jitted
 
 from platoon_env.kernels.numba_internals import COMPILING, OPTIONS, direct, keep_on_disk, sized
 
-__all__ = ["direct", "hot_kernel", "kernel", "sized"]
+__all__ = ["direct", "hot_kernel", "kernel", "kernel_part", "sized"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function, release_gil: bool = True) -> Function:
+def kernel(function: Function, release_gil: bool = True, inline: str = "never") -> Function:
     """Compile `function` on first use. With `NUMBA_DISABLE_JIT=1` it stays Python, for a debugger to step through.
 
     Kernels start no threads, so forking is safe, and they release the GIL. Fast-math stays off, so a row's result
@@ -23,7 +23,7 @@ def kernel(function: Function, release_gil: bool = True) -> Function:
     """
     if not COMPILING:
         return np.errstate(all="ignore")(function)  # as in machine code, integers wrap and NaN spreads in silence
-    compiled = numba.njit(function, error_model="numpy", nogil=release_gil, forceinline=True, **OPTIONS)
+    compiled = numba.njit(function, error_model="numpy", nogil=release_gil, forceinline=True, inline=inline, **OPTIONS)
     compiled.fingerprint = _fingerprint(function)
     keep_on_disk(compiled, compiled.fingerprint)
     return cast(Function, compiled)
@@ -32,6 +32,11 @@ def kernel(function: Function, release_gil: bool = True) -> Function:
 def hot_kernel(function: Function) -> Function:
     """A `kernel` that is too brief to be worth releasing the GIL."""
     return kernel(function, release_gil=False)
+
+
+def kernel_part(function: Function) -> Function:
+    """A `kernel` that one other kernel calls, from one place. It is compiled with that one, and not twice."""
+    return kernel(function, inline="always")
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

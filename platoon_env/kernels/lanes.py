@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from platoon_env.arrays import Floats
+from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels.jit import kernel
 
@@ -33,6 +33,14 @@ def copied_lanes(name: str, rows: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """`checked_lanes`, in memory of their own."""
     lanes = np.array(rows, DOUBLE, order="F").T
     return lanes if lanes.shape == shape else checked_lanes(name, rows, shape)
+
+
+def checked_rows(rows: ArrayLike, n: int) -> Bools:
+    """The rows to reset, for a kernel."""
+    chosen = np.ascontiguousarray(rows, np.bool_)
+    if chosen.shape != (n,):
+        raise PlatoonError(f"rows has shape {chosen.shape}, not {(n,)}")
+    return chosen
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Floats:

@@ -3,10 +3,12 @@
 import contextlib
 import functools
 import importlib
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import intrinsic, is_jitted, overload
 
 COMPILING = not numba.config.DISABLE_JIT
@@ -23,10 +25,16 @@ def _private(module: str, name: str) -> Any:
 _type_code = _private("numba._dispatcher", "compute_fingerprint")
 _FunctionCache = _private("numba.core.caching", "FunctionCache")
 _pack_array = _private("numba.core.cgutils", "pack_array")
+_ir = _private("numba.core.cgutils", "ir")
+_for_range = _private("numba.core.cgutils", "for_range")
+_stack_slot = _private("numba.core.cgutils", "alloca_once_value")
 _tuple_setitem = _private("numba.cpython.unsafe.tuple", "tuple_setitem")
+SINGLE_LANES = 32  # three rows of so many float32 fit in the vector registers of AVX2 and of NEON
 
 # Kernels allocate nothing, so they can do without reference counting.
 OPTIONS = {"_nrt": False} if _private("numba.core.cpu", "CPUTargetOptions._nrt") else {}
+if _private("numba.core.cpu", "CPUTargetOptions.no_cfunc_wrapper"):
+    OPTIONS["no_cfunc_wrapper"] = True  # nothing calls a kernel from C, and the wrapper takes time to compile
 
 
 def direct(compiled: Any, *fixed: Any) -> Callable[..., Any]:
@@ -55,6 +63,11 @@ def keep_on_disk(compiled: Any, fingerprint: str) -> None:
             compiled._cache = _Cache(compiled.py_func, fingerprint)
 
 
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("platoon_env").warning("platoon-env is compiling for this machine; later runs start at once")
+
+
 class _Cache(_FunctionCache or object):  # type: ignore[misc]
     """Numba's own cache watches one file only, and raises if its files are damaged or the disk is full."""
 
@@ -67,11 +80,14 @@ class _Cache(_FunctionCache or object):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            loaded = super().load_overload(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+            loaded = None
+        if loaded is None:
+            _announce_compiling()
+        return loaded
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(OSError):
@@ -98,6 +114,55 @@ def _compiled_replaced(items: Any, index: Any, value: Any) -> Any:
     return lambda items, index, value: (value if index == 0 else items[0],) + _replaced(items[1:], index - 1, value)  # noqa: RUF005
 
 
+def _plain_sums(weights: Any, inputs: Any, rows: Any, biases: Any, floor: Any, out: Any) -> None:
+    for row, bias in zip(rows, biases):  # noqa: B905 (Numba's zip takes no keywords)
+        for lane in range(SINGLE_LANES):
+            total = bias
+            for column in range(len(inputs)):
+                total += weights[row, column] * inputs[column, lane]
+            out[row, lane] = np.maximum(total, floor)
+
+
+def _sums_in_registers(typing: Any, weights: Any, inputs: Any, rows: Any, biases: Any, floor: Any, out: Any) -> Any:
+    """`_plain_sums` in explicit vectors. Left to itself, the compiler stores and loads each sum at each column."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, index = _ir.VectorType(_ir.FloatType(), SINGLE_LANES), _ir.IntType(32)
+        fused = builder.module.declare_intrinsic(
+            f"llvm.fmuladd.v{SINGLE_LANES}f32", fnty=_ir.FunctionType(vector, [vector] * 3)
+        )
+        W, x, y = (context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 1, 5))
+        chosen, starts = ([builder.extract_value(arguments[at], i) for i in range(len(rows))] for at in (2, 3))
+
+        def spread(value: Any) -> Any:
+            first = builder.insert_element(vector(None), value, index(0))
+            return builder.shuffle_vector(first, first, _ir.VectorType(index, SINGLE_LANES)(None))
+
+        def row_of(array: Any, row: Any, kind: Any) -> Any:
+            offset = builder.mul(row, builder.extract_value(array.strides, 0))
+            start = builder.gep(builder.bitcast(array.data, _ir.IntType(8).as_pointer()), [offset])
+            return builder.bitcast(start, kind.as_pointer())
+
+        totals = {row: _stack_slot(builder, spread(start)) for row, start in zip(chosen, starts, strict=True)}
+        with _for_range(builder, builder.extract_value(x.shape, 0)) as column:
+            lanes = builder.load(row_of(x, column.index, vector), align=4)
+            for row, total in totals.items():
+                weight = builder.load(builder.gep(row_of(W, row, vector.element), [column.index]))
+                builder.store(builder.call(fused, [spread(weight), lanes, builder.load(total)]), total)
+        least = spread(arguments[4])
+        for row, total in totals.items():
+            value = builder.load(total)
+            held = builder.select(builder.fcmp_ordered("<", value, least), least, value)
+            builder.store(held, row_of(y, row, vector), align=4)
+
+    return numba.void(weights, inputs, rows, biases, numba.float32, out), generate
+
+
+# In a kernel, `weighted_sums(weights, inputs, rows, biases, floor, out)` sets each of a few `rows` of `out` to
+# max(floor, its bias + weights[row] @ inputs). All is float32 with contiguous rows, and there are SINGLE_LANES lanes.
+weighted_sums: Callable[..., None] = (
+    intrinsic(_sums_in_registers) if _ir and _for_range and _stack_slot else numba.njit(_plain_sums)
+)
 # In a kernel, `sized(matrix, rows, columns)` restates a contiguous matrix's shape, for the compiler's sake.
 sized: Callable[..., Any] = intrinsic(_restated) if _pack_array else numba.njit(lambda matrix, rows, columns: matrix)
 # In a kernel, `replaced(items, index, value)` is the tuple `items` with one item replaced.

@@ -6,9 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from platoon_env.arrays import Seeds
+from platoon_env.arrays import Bools, Seeds
 from platoon_env.errors import PlatoonError, check_keys, shown
-from platoon_env.kernels.randomness import forks
+from platoon_env.kernels.jit import hot_kernel
+from platoon_env.kernels.lanes import checked_rows
+from platoon_env.kernels.randomness import fork
 from platoon_env.limits import MAX_ENVS, checked_count
 
 MAX_STREAM = 2**32 - 1
@@ -41,9 +43,18 @@ def _in_64_bits(seed: object) -> int:
     return number if number < 2**64 else int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0]) | 2**63
 
 
-def next_seeds(seeds: Seeds) -> Seeds:
-    """The seeds of the episodes that follow. Their top bit is set, which keeps them out of every split."""
-    return forks(seeds, _NEXT_EPISODE) | np.uint64(2**63)
+def next_seeds(seeds: Seeds, rows: Bools | None = None) -> Seeds:
+    """The seeds of the episodes that follow, in all rows or in `rows`. Their top bit keeps them out of every split."""
+    following = np.array(seeds, np.uint64)
+    _move_on(following, np.ones(len(seeds), bool) if rows is None else checked_rows(rows, len(seeds)))
+    return following
+
+
+@hot_kernel
+def _move_on(seeds: Seeds, rows: Bools) -> None:
+    for row in range(len(rows)):
+        if rows[row]:
+            seeds[row] = fork(seeds[row], _NEXT_EPISODE) | (np.uint64(1) << np.uint64(63))
 
 
 def random_seeds(generator: np.random.Generator, count: int) -> Seeds:

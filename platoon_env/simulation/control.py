@@ -6,7 +6,7 @@
 import numpy as np
 
 from platoon_env.arrays import Floats
-from platoon_env.kernels import clip, kernel, uniform
+from platoon_env.kernels import clip, kernel, kernel_part, uniform
 from platoon_env.scenarios import EMERGENCY_BRAKING, ControlLaw, LeaderPlan
 from platoon_env.simulation.radio import AGE, HEARD_COMMAND, Link, end_tick, speed_now, transmit
 from platoon_env.simulation.world import (
@@ -157,7 +157,7 @@ def apply(fleet: Fleet, physics: Physics, advice: Floats | None, ahead: Floats, 
     return overflows
 
 
-@kernel
+@kernel_part
 def control_directly(fleet: Fleet, world: World, estimate: Floats, commands: Floats) -> bool:
     """Run each controller from front to back, as each needs the command ahead. False if one overflowed."""
     lead(fleet, world.physics, world.plan)

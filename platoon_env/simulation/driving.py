@@ -78,11 +78,14 @@ class Driver(OwnsArrays):
 
     def _open_gaps(self, simulator: "Simulator", rows: Bools) -> None:
         defense: Any = simulator.defense
-        speed, label = simulator.fleet.motion[SPEED, 1:], f"starting_gap of the defense {simulator.defense_name!r}"
-        extra = _checked_row(label, "a gap", defense.starting_gap(speed.flatten()), (speed.size,), one_for_all=True)
+        chosen, label = rows.nonzero()[0], f"starting_gap of the defense {simulator.defense_name!r}"
+        if not len(chosen):
+            return
+        speed = simulator.fleet.motion[SPEED, 1:].take(chosen, axis=1)
+        extra = _checked_row(label, "a gap", defense.starting_gap(speed.ravel()), (speed.size,), one_for_all=True)
         if not (extra.min() >= 0 and extra.max() < np.inf):
             raise PlatoonError(f"{label} returns NaN, infinity or a negative gap")
-        simulator.fleet.gap[:] += rows * (extra.reshape(speed.shape) if extra.ndim else extra)
+        simulator.fleet.gap[:, chosen] += extra.reshape(speed.shape) if extra.ndim else extra
 
     def _take(self, advice: Advice, label: str) -> None:
         if not isinstance(advice, Advice):

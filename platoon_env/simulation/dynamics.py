@@ -6,7 +6,7 @@ Where `faults` is None, Numba compiles them out.
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds
-from platoon_env.kernels import fork, hot_kernel, kernel, uniform
+from platoon_env.kernels import fork, hot_kernel, kernel, kernel_part, uniform
 from platoon_env.simulation.control import control_directly
 from platoon_env.simulation.faults import DECAY, TAU, Faults, distort, draw_faults, hinder, make_gaussian
 from platoon_env.simulation.tap import Tap, listen
@@ -27,7 +27,7 @@ _START, _LEADER, _NOISE, ADVERSARY_FORK, _FAULTS = range(5)
 _DRAWS_PER_VEHICLE = 10  # nine sensors, then the process noise
 
 
-@kernel
+@kernel_part
 def _measure_state(fleet: Fleet, physics: Physics, first: int, stop: int) -> None:
     followers, platoons = fleet.gap.shape
     for ahead in range(followers):
@@ -107,7 +107,7 @@ def restart(fleet: Fleet, world: World, faults: Faults | None, injection: Floats
 @hot_kernel
 def sense_anew(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, rows: Bools) -> None:
     """Take the first readings of `rows`, each run of neighbours at once."""
-    first = 0
+    first = np.int64(0)  # Numba would compile the callees once more for a literal
     for p in range(len(rows)):
         if not rows[p]:
             first = p + 1
@@ -116,7 +116,21 @@ def sense_anew(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, rows
             listen(tap, fleet, first, p + 1)
 
 
-@kernel
+@hot_kernel
+def fit_states(least_squares: Floats, readings: Floats, rows: Bools, followers: Bools, estimate: Floats) -> None:
+    """Mark the `followers` of the platoons in `rows`, and add the states that fit their readings to `estimate`."""
+    followers[:] = False
+    for p in range(len(rows)):
+        if not rows[p]:
+            continue
+        for lane in range(p, len(followers), len(rows)):
+            followers[lane] = True
+            for state in range(len(estimate)):
+                for sensor in range(len(readings)):
+                    estimate[state, lane] += least_squares[state, sensor] * readings[sensor, lane]
+
+
+@kernel_part
 def _move(fleet: Fleet, physics: Physics, faults: Faults | None) -> None:
     """Integrate a' = (u − a)/τ and v' = a exactly over one tick. Each scratch row has u, and gets the distance."""
     dt, tau, key = physics.dt, physics.tau, fleet.keys[TICK_KEY]
@@ -141,7 +155,7 @@ def _move(fleet: Fleet, physics: Physics, faults: Faults | None) -> None:
             faults.position[0, p] += fleet.motion[SCRATCH, 0, p]
 
 
-@kernel
+@kernel_part
 def _close_gaps(fleet: Fleet, physics: Physics) -> None:
     followers, platoons = fleet.gap.shape
     moved = fleet.motion[SCRATCH]
@@ -156,13 +170,13 @@ def _close_gaps(fleet: Fleet, physics: Physics) -> None:
         fleet.running[p] &= (fleet.tick[p] < physics.ticks) & (not crashed)
 
 
-@kernel
+@kernel_part
 def finish(fleet: Fleet, world: World, tap: Tap, faults: Faults | None) -> None:
     """Plant → sensors, once the commands are applied."""
     _move(fleet, world.physics, faults)
     _close_gaps(fleet, world.physics)
-    _sense(fleet, world, faults, 0, len(fleet.tick))
-    listen(tap, fleet, 0, len(fleet.tick))
+    _sense(fleet, world, faults, np.int64(0), len(fleet.tick))
+    listen(tap, fleet, np.int64(0), len(fleet.tick))
 
 
 @kernel

@@ -15,7 +15,7 @@ BIAS, SCALE, STEP, RANGE = range(4)  # the rows of `Faults.sensors`; `Faults.dra
 TAU, DECAY = range(2)
 CAR_LENGTH = 4.5  # m
 HILL_LENGTH = 500.0  # m from one drawn grade to the next
-_QUANTILES = 8192
+_QUANTILES = 1024  # few enough to stay in the fastest cache
 _SENSOR_FORK, _LAG_FORK, _ROAD_FORK = range(3)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.errors import PlatoonError, UnstableError
-from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, direct, forks, product
+from platoon_env.kernels import DOUBLE, OwnsArrays, checked_lanes, direct, forks
 from platoon_env.limits import MAX_ENVS, MAX_FOLLOWERS, check_memory, checked_count
 from platoon_env.protocols import Defense, Threat, Verdict, View
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
@@ -19,6 +19,7 @@ from platoon_env.simulation.faults import Faults, make_faults
 from platoon_env.simulation.tap import corrupt, make_tap
 from platoon_env.simulation.world import empty_fleet, make_world
 
+_UNUSABLE = "the injection holds NaN or infinity"
 _BYTES_PER_FOLLOWER = 2_000  # at a tick's peak, with the simulator's own; a defence that takes more says so
 
 
@@ -69,7 +70,7 @@ class Simulator(OwnsArrays):
         if self.driver:
             self.driver.reset(self, rows)
         self._sense_anew(rows)
-        self.defense.reset(np.concatenate([rows] * (self.scenario.vehicles - 1)), self._first_estimate())
+        self.defense.reset(*self._first_estimate(rows))
 
     def view(self) -> View:
         """What the threat's knowledge allows an adversary to see."""
@@ -80,7 +81,10 @@ class Simulator(OwnsArrays):
 
     def corrupted(self, injection: Floats) -> Floats:
         """All followers' readings as they would be with `injection` (n, k). Nothing changes."""
-        return self._corrupt(self._as_wanted(injection), 1.0, np.empty_like(self.injected))
+        readings = self.fleet.readings.copy()
+        if not self._try_tampering(self._as_wanted(injection), 1.0, readings):
+            raise PlatoonError(_UNUSABLE)
+        return readings.T
 
     def step(self, injection: Floats) -> None:
         """Run one tick with `injection` (n, k) on the threat's sensors."""
@@ -88,8 +92,10 @@ class Simulator(OwnsArrays):
 
     def step_lanes(self, wanted: Floats, unit: float) -> None:
         """`step` for the envs, which inject `unit × wanted` and vouch that `wanted` is float64 lanes, (k, n)."""
-        readings = self._corrupt(wanted, unit, self.injected)
-        verdict = self.defense.update(readings)
+        readings = self.fleet.readings.copy()
+        if not self._tamper(wanted, unit, readings):
+            raise PlatoonError(_UNUSABLE)
+        verdict = self.defense.update(readings.T)
         try:
             fits = (verdict.estimate.shape, verdict.used.shape, verdict.suspicion.shape) == self._shapes
         except AttributeError:
@@ -100,7 +106,8 @@ class Simulator(OwnsArrays):
                 f"with shapes {self._shapes}; check_defense names what is wrong"
             )
         self.last_verdict = verdict
-        estimate, commands, driver = as_lanes(verdict.estimate), np.empty((2, len(readings))), self.driver
+        estimate, driver = np.asarray(verdict.estimate, DOUBLE, "F").T, self.driver
+        commands = np.empty((2, readings.shape[1]))
         if not (self._advance(estimate, commands) if driver is None else driver.advance(self, estimate, commands)):
             raise UnstableError(
                 f"the loop overflowed after {self.fleet.tick.max() * self.scenario.dt:g} s: "
@@ -118,10 +125,10 @@ class Simulator(OwnsArrays):
             pairs = zip(last, self.last_verdict, strict=True)
             self.last_verdict = Verdict._make(np.where(frozen, old, new) for old, new in pairs)
 
-    @property
+    @cached_property
     def gap(self) -> Floats:
         """The gaps in m, (n,)."""
-        return self._gap
+        return cast(Floats, self.fleet.gap[self.scenario.target - 2])
 
     @property
     def state(self) -> Floats:
@@ -185,17 +192,13 @@ class Simulator(OwnsArrays):
         if self.fleet.tick.all():
             return Verdict(estimate, used, suspicion)
         begun = self.fleet.tick[:, None] > 0
-        estimate = np.where(begun, estimate, self._first_estimate()[self.targets])
+        estimate = np.where(begun, estimate, self._first_estimate(~begun[:, 0])[1][self.targets])
         return Verdict(estimate, np.where(begun, used, False), np.where(begun, suspicion, 0.0))
 
     @property
     def misled(self) -> Bools:
         """Whether the last estimate used an attacked sensor, (n,)."""
         return np.asarray(np.logical_and(self.last_verdict.used[self.targets], self.injection).any(axis=1))
-
-    @cached_property
-    def _gap(self) -> Floats:
-        return cast(Floats, self.fleet.gap[self.scenario.target - 2])
 
     @cached_property
     def _restart(self) -> Callable[..., None]:
@@ -211,19 +214,20 @@ class Simulator(OwnsArrays):
 
     @cached_property
     def _tamper(self) -> Callable[..., bool]:
-        return direct(corrupt, self.tap)
+        return direct(corrupt, self.tap, self.injected)
+
+    @cached_property
+    def _try_tampering(self) -> Callable[..., bool]:
+        return direct(corrupt, self.tap, np.empty_like(self.injected))
 
     def _as_wanted(self, injection: Floats) -> Floats:
         return checked_lanes("the injection", injection, self.tap.readings.shape)
 
-    def _corrupt(self, wanted: Floats, unit: float, record: Floats) -> Floats:
-        readings = self.fleet.readings.copy()
-        if not self._tamper(wanted, unit, readings, record):
-            raise PlatoonError("the injection holds NaN or infinity")
-        return readings.T
-
-    def _first_estimate(self) -> Floats:
-        return product(self._least_squares, self.fleet.readings).T
+    def _first_estimate(self, rows: Bools) -> tuple[Bools, Floats]:
+        """The followers of the platoons in `rows`, and the states that fit their readings; the other rows are 0."""
+        followers, estimate = np.empty(self._shapes[0][0], np.bool_), np.zeros(self._shapes[0][::-1])
+        dynamics.fit_states(self._least_squares, self.fleet.readings, rows, followers, estimate)
+        return followers, estimate.T
 
 
 def adversary_seeds(seeds: Seeds) -> Seeds:

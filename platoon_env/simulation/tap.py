@@ -50,7 +50,7 @@ def listen(tap: Tap, fleet: Fleet, first: int, stop: int) -> None:
 
 
 @hot_kernel
-def corrupt(tap: Tap, wanted: Floats, unit: float, readings: Floats, injection: Floats) -> bool:
+def corrupt(tap: Tap, injection: Floats, wanted: Floats, unit: float, readings: Floats) -> bool:
     """Note `unit × wanted`, cut to the budget, in `injection`, and add it to `readings`. False if not finite."""
     unusable = 0
     for own in range(len(wanted)):

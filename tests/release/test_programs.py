@@ -1,5 +1,6 @@
 """The first promise: a program written against the release keeps working, and gives the same numbers."""
 
+import ast
 import importlib
 import re
 import subprocess
@@ -30,7 +31,11 @@ def assert_takes_the_same_calls(now, before, where):
         if kind in CATCH_ALLS:
             assert kind in [each[1] for each in now], where
         else:
-            assert default in (defaults.pop(name), "required"), f"{where}: {name}"
+            now_default = defaults.pop(name)
+            if where == "Plan." and name in ("defenses", "threats"):  # "all built-in ones", which may grow
+                assert set(ast.literal_eval(default)) <= set(ast.literal_eval(now_default))
+            else:
+                assert default in (now_default, "required"), f"{where}: {name}"
     assert "required" not in defaults.values(), where
 
 

@@ -32,6 +32,13 @@ def test_the_cache_sees_an_edit_in_another_file_and_survives_damage(tmp_path):
     assert call(tmp_path) == ["11", "1"]
 
 
+def test_only_a_run_that_compiles_says_so(tmp_path):
+    write_modules(tmp_path)
+    command = [sys.executable, "-B", "-c", CALL]
+    said = [subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr for _ in range(2)]
+    assert [text.count("is compiling") for text in said] == [1, 0]
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     write_modules(tmp_path)
     blocker = tmp_path / "__pycache__"
