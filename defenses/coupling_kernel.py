@@ -112,7 +112,7 @@ def ratios(eta: Floats, noise: float, total: Floats, beta: Floats) -> None:
             beta[j, lane] = atan(_SHARPNESS * advantage) * (1 / np.pi) + 0.5
 
 
-@kernel_part
+@kernel
 def _select(eta: Floats, least: Floats, selected: Floats) -> None:
     """The observer with the smallest η; the lowest index wins a tie."""
     for lane in range(len(least)):
@@ -145,15 +145,15 @@ def _judge(design: Design, selected: Floats, beta: Floats, used: Bools, suspicio
 
 
 @kernel_part
-def _take_selected(bank: Bank, tile: int, selected: Floats, estimate: Floats, first: int) -> None:
+def _take_selected(design: Design, bank: Bank, tile: int, selected: Floats, estimate: Floats, first: int) -> None:
     """x̄, from the selected observers."""
     stored = bank.estimates[tile]
     if len(bank.estimates) > _CACHED_TILES:  # read in order, a tile reaches the cache far sooner than when picked from
         bank.best[0, 0] = _touch(stored)
-    for state in range(len(estimate)):
-        best, drive, out = bank.best[state], bank.drive[state], estimate[state][first:]
-        for lane in range(len(selected)):
-            out[lane] = best[lane] = stored[np.uint64(selected[lane]), state, lane] + drive[lane]
+    for lane in range(len(selected)):
+        chosen = stored[np.uint64(selected[lane])]
+        for state in range(len(design.coupled)):
+            estimate[state, first + lane] = bank.best[state, lane] = chosen[state, lane] + bank.drive[state, lane]
 
 
 @kernel_part
@@ -230,7 +230,7 @@ def update(
         _select(eta, scratch, selected)
         ratios(eta, design.noise, scratch, bank.beta)
         _judge(design, selected, bank.beta, used, suspicion, first)
-        _take_selected(bank, tile, selected, estimate, first)
+        _take_selected(design, bank, tile, selected, estimate, first)
         for j in range(len(eta)):
             _gather(design.members[j], readings, first, count, bank.readings)
             _observe(design, bank, tile, j, count)

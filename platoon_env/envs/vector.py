@@ -1,5 +1,6 @@
 """The native vector envs: one game for the whole batch."""
 
+import functools
 import numbers
 import sys
 from collections.abc import Sequence
@@ -109,10 +110,15 @@ def _seed_of_each(seed: Any, n: int) -> Sequence[int | None]:
 
 def _with_masks(info: Info, rows: Bools | bool) -> Info:
     """Gymnasium pairs each key with a `_key`, which says what envs have a value."""
-    masks = np.full((len(info), len(info["gap"])), rows)
-    for index, key in enumerate(list(info)):
-        info["_" + key] = masks[index]
+    masks = np.empty((len(info), len(info["gap"])), np.bool_)
+    masks[:] = rows
+    info.update(zip(_mask_keys(tuple(info)), masks, strict=True))
     return info
+
+
+@functools.cache
+def _mask_keys(keys: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(f"_{key}" for key in keys)
 
 
 class AttackVectorEnv(PlatoonVectorEnv):

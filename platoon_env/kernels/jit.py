@@ -35,7 +35,10 @@ def hot_kernel(function: Function) -> Function:
 
 
 def kernel_part(function: Function) -> Function:
-    """A `kernel` that one other kernel calls, from one place. It is compiled with that one, and not twice."""
+    """A `kernel` that one other kernel calls, from one place. It is compiled with that one, and not twice.
+
+    Measure after using it: a loop with a choice in it may no longer vectorise.
+    """
     return kernel(function, inline="always")
 
 
