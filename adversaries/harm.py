@@ -8,7 +8,7 @@ from platoon_env.arrays import Floats
 from platoon_env.envs import ObjectiveName
 from platoon_env.episodes import Episodes
 from platoon_env.errors import check_keys
-from platoon_env.metrics import Metrics
+from platoon_env.metrics import SPLIT_DISTANCE, Metrics
 
 
 def collision_harm(episode: Metrics, duration: float) -> float:
@@ -23,4 +23,8 @@ def harm(episodes: Episodes, objective: ObjectiveName = "collision") -> Floats:
     check_keys("objective", [objective], get_args(ObjectiveName))
     if objective == "collision":
         return np.array([collision_harm(each, episodes.threat.scenario.duration) for each in episodes.metrics])
+    if objective == "split":
+        return np.array(
+            [each["split"] + 1 - 1 / (1 + each["max_opening"] / SPLIT_DISTANCE) for each in episodes.metrics]
+        )
     return np.array([each["ride_comfort"] if objective == "discomfort" else each["msdv"] for each in episodes.metrics])

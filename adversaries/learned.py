@@ -69,7 +69,7 @@ class PolicyAdversary:
     """Acts as the policy did in its env."""
 
     def __init__(self, policy: Policy, steering: Steering, n: int) -> None:
-        if (policy.inputs, policy.outputs) != (steering.scaler.size, len(steering.threat.sensors)):
+        if (policy.inputs, policy.outputs) != (steering.scaler.size, len(steering.action)):
             raise PlatoonError("the attacker's network does not fit its sensors, steering and knowledge")
         self._policy, self._steering = policy, steering
         self._age: Ints = np.zeros(n, np.int64)

@@ -35,7 +35,7 @@ def attacks_fingerprint(threat: Threat, attacks: Sequence[Attack]) -> str:
     def injections() -> Iterator[_Record]:
         for _ in range(min(_TICKS, threat.scenario.ticks)):
             simulator.step(adversary.inject(simulator.view()))
-            yield [simulator.injection]
+            yield [simulator.injection, simulator.link_injection]
 
     return _fingerprint(injections())
 
@@ -47,7 +47,8 @@ def game_fingerprint(threat: Threat, steering: str) -> str:
     options: dict[str, Any] = {"scenario": threat.scenario, "sensors": threat.sensors, "budget": threat.budget}
     envs = make_vec(ENV_IDS[steering], 2, defense=_PLAIN_DEFENSE, **options)
     envs.reset(seed=split_seeds("train", 1)[0])
-    actions = np.sin(np.arange(_ENV_STEPS * 2 * len(threat.sensors), dtype=np.float32)).reshape(_ENV_STEPS, 2, -1)
+    shape = envs.action_space.shape or ()
+    actions = np.sin(np.arange(_ENV_STEPS * np.prod(shape), dtype=np.float32)).reshape(_ENV_STEPS, *shape)
     steps: Iterator[Any] = map(envs.step, actions)
     return _fingerprint([observation, reward[:, None]] for observation, reward, *_ in steps)
 
@@ -63,7 +64,7 @@ def _verdicts(threat: Threat, defense: DefenseSource) -> Iterator[_Record]:
     for tick in range(ticks):
         shape = np.choose(row % 3, [1.0, tick / ticks, np.sin(tick / 3)])  # steps, ramps and waves
         simulator.step(sizes * shape[:, None] * (tick >= min(_CLEAN_TICKS, ticks // 4)))
-        yield simulator.verdict
+        yield (*simulator.verdict, simulator.commands)  # the commands show its advice
 
 
 def _started(threat: Threat, defense: DefenseSource, n: int) -> tuple[Simulator, NDArray[np.uint64]]:

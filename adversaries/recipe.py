@@ -11,7 +11,7 @@ from platoon_env.protocols import DEFAULT_BUDGET, Knowledge
 from platoon_env.steering import SteeringName
 
 ALGORITHMS = ("ppo", "sac", "td3")
-ENV_IDS = {"phantom": "PlatoonPhantom-v0", "raw": "PlatoonAttack-v0"}
+ENV_IDS = {"phantom": "PlatoonPhantom-v0", "raw": "PlatoonAttack-v0", "ghost": "PlatoonGhost-v0"}
 
 
 @dataclass(frozen=True)

@@ -71,8 +71,11 @@ class Script(ABC):
             checked_array(name, value)
         if np.shape(value) not in ((), (self.n,)):
             raise PlatoonError(f"{name} must be one number, or one for each of the {self.n} episodes")
-        values = [checked_number(name, item, low, high) for item in np.ravel(value).tolist()]
-        return np.full(self.n, values)[:, None]
+        values = np.ravel(value)
+        # The extremes stand for the rest, and NaN is one of them.
+        for item in (values.min(), values.max()) if values.dtype.kind == "f" else values.tolist():
+            checked_number(name, item, low, high)
+        return np.full(self.n, values, np.float64)[:, None]
 
     def amplitude(self, value: ArrayLike | None, low: float = -MAX_INJECTION) -> Floats:
         """The option `amplitude`, which is the whole budget by default."""

@@ -1,5 +1,6 @@
 """Many attacks in one batch. A tick costs mostly Python calls, so this is far faster than running them in turn."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,31 +8,40 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.attack import Attack
 from platoon_env.protocols import Threat, Verdict, View
+from platoon_env.scenarios import sensor_names
 
 
 def team(attacks: Sequence[Attack], threat: Threat) -> Attack:
-    """An attack that deals the rows of a batch out to `attacks` in equal blocks, all under one threat."""
+    """An attack that deals the rows of a batch out to `attacks` in equal blocks, all under one threat.
+
+    An attack that names some of the threat's channels gets those alone.
+    """
     return Attack(_Team, threat.sensors, threat.budget, threat.knowledge, {"attacks": attacks})
 
 
 class _Team:
     def __init__(self, threat: Threat, n: int, attacks: Sequence[Attack]) -> None:
-        size = n // len(attacks)
-        self._members = [(slice(i * size, (i + 1) * size), each.launch(threat, size)) for i, each in enumerate(attacks)]
+        size, self._members = n // len(attacks), []
+        for number, attack in enumerate(attacks):
+            own = sensor_names(attack.sensors or ())
+            names = own if own and set(own) <= set(threat.sensors) else threat.sensors
+            columns = slice(None) if names == threat.sensors else [threat.sensors.index(name) for name in names]
+            member = attack.launch(dataclasses.replace(threat, sensors=names), size)
+            self._members.append((slice(number * size, (number + 1) * size), columns, member))
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
-        for block, member in self._members:
+        for block, _, member in self._members:
             member.reset(rows[block], seeds[block])
 
     def inject(self, view: View) -> Floats:
-        injection = np.empty(view.readings.shape, order="F")
-        for block, member in self._members:
-            injection[block] = member.inject(_share(view, block))
+        injection = np.zeros(view.readings.shape, order="F")
+        for block, columns, member in self._members:
+            injection[block, columns] = member.inject(_share(view, block, columns))
         return injection
 
 
-def _share(view: View, block: slice) -> View:
-    known = view.tick[block], view.readings[block], view.commands[block]
+def _share(view: View, block: slice, columns: slice | list[int]) -> View:
+    known = view.tick[block], view.readings[block, columns], view.commands[block]
     if view.state is None or view.verdict is None:
         return View(*known)
     return View(*known, view.state[block], Verdict._make(part[block] for part in view.verdict))

@@ -4,6 +4,7 @@ import numpy as np
 
 from defenses.fusion import FusedObserver
 from platoon_env.arrays import Bools, Floats
+from platoon_env.detection import Detector, Evidence
 from platoon_env.kernels import checked_lanes, product
 from platoon_env.protocols import Verdict
 from platoon_env.scenarios import LinearModel
@@ -48,3 +49,10 @@ class Median(FusedObserver):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n, quarantine=0.0)
+
+
+class NeverAlarms(Detector):
+    """Trusts every sensor. The leaderboard attacks it as a control: an attack that it survives is weak."""
+
+    def suspect(self, evidence: Evidence) -> Floats:
+        return np.zeros_like(evidence.drift)

@@ -13,9 +13,15 @@ def main(out: Path = Path("runs/demo"), steps: int = 300_000) -> None:
         trained = train_attacker("road", "oco", "y1", Recipe(steps=steps), progress=advance)
     trained.save(out)
 
-    attacks = {"no attack": "none", "white noise": "white-noise", "scripted phantom": "phantom", "trained": trained}
+    at_once = {"start": 0}  # as the trained attacker does
+    attacks = {
+        "no attack": Attack("none"),
+        "white noise": Attack("white-noise", "y1", options=at_once),
+        "scripted phantom": Attack("phantom", "y1", options=at_once),
+        "trained": Attack(trained),
+    }
     held_out = split_seeds("test", 100)
-    results = {name: run_episodes("road", "oco", Attack(each, "y1"), held_out) for name, each in attacks.items()}
+    results = {name: run_episodes("road", "oco", each, held_out) for name, each in attacks.items()}
     print_summaries(
         {name: result.summary for name, result in results.items()}, "Attacks on y1 against oco, on the road"
     )

@@ -117,6 +117,8 @@ ADVERSARIES = Registry(
         "delay": "adversaries.tampering:Delay",
         "replay": "adversaries.tampering:Replay",
         "phantom": "adversaries.phantom:ScriptedPhantom",
+        "ghost": "adversaries.ghost:ScriptedGhost",
+        "free-form": "adversaries.ghost:FreeForm",
         "paper": "adversaries.paper:PaperSchedule",
         "random": "adversaries.mixture:RandomAttack",
         "oco-breaker": "adversaries.learned:OcoBreaker",

@@ -14,6 +14,7 @@ __all__ = ["ENVS", "ObjectiveName", "register_envs"]
 ENVS = {
     "PlatoonAttack-v0": ("Attack", "The agent injects false data."),
     "PlatoonPhantom-v0": ("Phantom", "The agent steers a phantom."),
+    "PlatoonGhost-v0": ("Ghost", "The agent steers a ghost."),
     "PlatoonDetect-v0": ("Detect", "The agent is the detector."),
 }
 

@@ -41,7 +41,7 @@ class AttackGame(Game):
         self._stealth = Stealth(simulator, suspicion_penalty)
         self._watching = [account for account in (self._objective, self._stealth) if account.tickwise]
         self.reporter = Reporter(simulator, (key, "reward_stealth"), prize)
-        super().__init__(simulator, self.steering.scaler.size, len(threat.sensors), lowest_action=-1.0)
+        super().__init__(simulator, self.steering.scaler.size, len(self.steering.action), lowest_action=-1.0)
 
     def observe(self) -> Singles:
         simulator = self.simulator
@@ -69,3 +69,9 @@ class PhantomGame(AttackGame):
     """The agent steers a phantom."""
 
     steering_name: SteeringName = "phantom"
+
+
+class GhostGame(AttackGame):
+    """The agent steers a ghost."""
+
+    steering_name: SteeringName = "ghost"

@@ -1,19 +1,19 @@
 """What an attacker is paid for."""
 
 from abc import ABC, abstractmethod
-from typing import Literal, Protocol
+from typing import Literal, Protocol, get_args
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.errors import unknown
+from platoon_env.errors import check_keys
 from platoon_env.kernels import hot_kernel
 from platoon_env.limits import checked_number
 from platoon_env.metrics import WD, WF, Weighting, digital_filter
 from platoon_env.scenarios import RADIO
 from platoon_env.simulation import Simulator
 
-ObjectiveName = Literal["collision", "discomfort", "sickness"]
+ObjectiveName = Literal["collision", "discomfort", "sickness", "split"]
 
 
 class Account(Protocol):
@@ -48,6 +48,13 @@ class Closing:
     def settle(self, gap: Floats) -> Floats:
         _half_closed(gap, self._last_gap, self._reward)
         return self._reward
+
+
+class Opening(Closing):
+    """Half of each metre by which the target's gap opens."""
+
+    def settle(self, gap: Floats) -> Floats:
+        return -super().settle(gap)
 
 
 @hot_kernel
@@ -119,8 +126,9 @@ class Stealth(_Integral):
 def make_objective(name: ObjectiveName, simulator: Simulator) -> tuple[Account, str, float]:
     """The objective's account, its key in `info`, and its prize for a collision."""
     weightings = {"discomfort": WD, "sickness": WF}
-    if not isinstance(name, str) or name not in ("collision", *weightings):
-        raise unknown("objective", name, ["collision", *weightings])
+    check_keys("objective", [name], get_args(ObjectiveName))
+    if name == "split":
+        return Opening(simulator.n), "reward_opening", 0.0
     if name == "collision":
         return Closing(simulator.n), "reward_closing", 5.0
     return Shaking(simulator, weightings[name]), f"reward_{name}", 0.0

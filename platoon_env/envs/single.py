@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from platoon_env.arrays import Singles
-from platoon_env.envs.attack_game import AttackGame, PhantomGame
+from platoon_env.envs.attack_game import AttackGame, GhostGame, PhantomGame
 from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
 from platoon_env.envs.options import check_reset_options
@@ -81,7 +81,8 @@ class AttackEnv(PlatoonEnv):
     Observation: the clean readings that the next action corrupts, the two commands, and the last action. With
     `knowledge="full"`, also the true state and the last estimate, `used` and suspicion. Each is scaled, within ±10.
 
-    Reward, by `objective`: for "collision", half the metres of gap closed, plus 5 at a collision; for "discomfort" and
+    Reward, by `objective`: for "collision", half the metres of gap closed, plus 5 at a collision; for "split", half
+    the metres of gap opened; for "discomfort" and
     "sickness", ∫a²dt of the Wd- or Wf-weighted acceleration. `suspicion_penalty` is charged per second, times the
     highest suspicion among the attacked sensors.
 
@@ -103,6 +104,18 @@ class PhantomEnv(PlatoonEnv):
     """
 
     game_type = PhantomGame
+
+
+class GhostEnv(PlatoonEnv):
+    """`PlatoonGhost-v0`: the agent steers a ghost, five ticks a step. Reward and options are `AttackEnv`'s.
+
+    Action: one number in [−1, 1]. It scales the false acceleration of the car ahead, up to the option `push` (by
+    default, 2 noise bounds per s²), which all of `sensors` then report consistently.
+
+    Observation: as in `AttackEnv`, with the ghost's offset, its rate and u − u_ahead placed after the last action.
+    """
+
+    game_type = GhostGame
 
 
 class DetectEnv(PlatoonEnv):

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Singles
-from platoon_env.envs.attack_game import AttackGame, PhantomGame
+from platoon_env.envs.attack_game import AttackGame, GhostGame, PhantomGame
 from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
 from platoon_env.envs.options import check_reset_options
@@ -131,6 +131,12 @@ class PhantomVectorEnv(PlatoonVectorEnv):
     """A batch of `PlatoonPhantom-v0`."""
 
     game_type = PhantomGame
+
+
+class GhostVectorEnv(PlatoonVectorEnv):
+    """A batch of `PlatoonGhost-v0`."""
+
+    game_type = GhostGame
 
 
 class DetectVectorEnv(PlatoonVectorEnv):

@@ -27,6 +27,7 @@ class Metrics(TypedDict):
     min_time_to_collision: float | None  # s, anywhere; None if no gap ever closes
     peak_braking: float  # m/s², anywhere
     mean_time_gap: float | None  # s, the mean of (gap − standstill) / speed while the target moves
+    max_opening: float  # m, the most by which a gap anywhere exceeded the desired one
     split: bool  # whether a gap anywhere exceeded the desired one by both 20 m and 1.5 s of travel
     false_alarms: int  # that begin on a channel that is not attacked, at the defence's own threshold
 

@@ -1,12 +1,14 @@
 """Keeps the score of episodes as they run."""
 
+import math
 import numbers
+from functools import cached_property
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.kernels import as_lanes, direct, kernel
-from platoon_env.metrics.comfort import msdv, ride_comfort
+from platoon_env.metrics.comfort import WD, WF, weighted
 from platoon_env.metrics.safety import Metrics
 from platoon_env.simulation import Fleet, Simulator
 
@@ -14,7 +16,8 @@ SPLIT_DISTANCE, SPLIT_TIME = 20.0, 1.5  # m and s
 _MOVING = 1.0  # m/s; below this, a time gap means little
 _CLOSING = 1e-9  # m/s; below this, it is rounding
 _SQUARES, _PEAK, _PLATOON_PEAK, _MIN_GAP, _WRONG, _CRASH_TICK, _IMPACT, _TIME_LEFT, _BRAKING = range(9)
-_TIME_GAPS, _MOVING_TICKS, _SPLIT, _FALSE_ALARMS, _TOTALS = range(9, 14)
+_TIME_GAPS, _MOVING_TICKS, _SPLIT, _OPENING, _FALSE_ALARMS, _TOTALS = range(9, 15)
+_FILTERED_AT_ONCE = 500_000  # samples
 _USUAL_THRESHOLD = 0.5
 
 
@@ -47,8 +50,7 @@ class Scorer:
         """The score of the episode in `row`."""
         scenario, fleet, totals = self._simulator.scenario, self._simulator.fleet, self._totals[:, row].tolist()
         ticks, collisions, dt = int(fleet.tick[row]), int(fleet.collisions[row]), scenario.dt
-        acceleration = self._acceleration[:ticks, row]
-        start = scenario.comfort_from if scenario.comfort_from <= (ticks - 1) * dt else 0.0
+        comfort, dose = self._comfort[row]
         return Metrics(
             seed=seed,
             duration=round(ticks * dt, 9),
@@ -58,17 +60,33 @@ class Scorer:
             rms_spacing_error=float(np.sqrt(totals[_SQUARES] / ticks)),
             max_spacing_error=totals[_PEAK],
             max_platoon_error=totals[_PLATOON_PEAK],
-            ride_comfort=ride_comfort(acceleration, dt, start),
-            msdv=msdv(acceleration, dt, start),
+            ride_comfort=comfort,
+            msdv=dose,
             wrong_steps=int(totals[_WRONG]),
             selection_f1=1 - totals[_WRONG] / ticks,
             impact_speed=totals[_IMPACT] if collisions else None,
             min_time_to_collision=0.0 if collisions else totals[_TIME_LEFT] if totals[_TIME_LEFT] < np.inf else None,
             peak_braking=totals[_BRAKING],
             mean_time_gap=totals[_TIME_GAPS] / totals[_MOVING_TICKS] if totals[_MOVING_TICKS] else None,
+            max_opening=totals[_OPENING],
             split=bool(totals[_SPLIT]),
             false_alarms=int(totals[_FALSE_ALARMS]),
         )
+
+    @cached_property
+    def _comfort(self) -> list[tuple[float, float]]:
+        """Each episode's ride comfort and MSDV, once all have ended. Filtering many at once is far faster."""
+        scenario, ticks, scores = self._simulator.scenario, self._simulator.fleet.tick.tolist(), []
+        dt, size = scenario.dt, max(1, _FILTERED_AT_ONCE // max(ticks))
+        for first in range(0, len(ticks), size):
+            own = ticks[first : first + size]
+            acceleration = self._acceleration[: max(own), first : first + size]
+            shaking, swaying = (np.ascontiguousarray(weighted(acceleration, dt, each).T ** 2) for each in (WD, WF))
+            for row, end in enumerate(own):
+                start = round(scenario.comfort_from / dt) if scenario.comfort_from <= (end - 1) * dt else 0
+                mean_square = shaking[row, start:end].sum() / (end - start)
+                scores.append((math.sqrt(mean_square), math.sqrt(swaying[row, start:end].sum() * dt)))
+        return scores
 
 
 def alarm_threshold(defense: object) -> float:
@@ -105,6 +123,7 @@ def _track(totals: Floats, fleet: Fleet, target: int, standstill: float, rows: B
             totals[_PLATOON_PEAK, p] = max(totals[_PLATOON_PEAK, p], abs(error))
             totals[_MIN_GAP, p] = min(totals[_MIN_GAP, p], gap)
             totals[_BRAKING, p] = max(totals[_BRAKING, p], -fleet.state[2, lane], -fleet.state[4, lane])
+            totals[_OPENING, p] = max(totals[_OPENING, p], error)
             if error > max(SPLIT_DISTANCE, SPLIT_TIME * speed):
                 totals[_SPLIT, p] = 1.0
             if closing > _CLOSING:

@@ -1,5 +1,6 @@
 """How a learning agent observes, and how its actions become injections."""
 
+from platoon_env.steering.ghost import Ghost, can_carry_a_ghost, check_carries_a_ghost
 from platoon_env.steering.observations import COMMAND_SCALE, OBSERVATION_BOUND, READING_SCALE, Scaler
 from platoon_env.steering.phantom import PUSH_PER_NOISE_BOUND, Phantom
 from platoon_env.steering.steering import PhantomSteering, Steering, SteeringName, make_steering
@@ -9,10 +10,13 @@ __all__ = [
     "OBSERVATION_BOUND",
     "PUSH_PER_NOISE_BOUND",
     "READING_SCALE",
+    "Ghost",
     "Phantom",
     "PhantomSteering",
     "Scaler",
     "Steering",
     "SteeringName",
+    "can_carry_a_ghost",
+    "check_carries_a_ghost",
     "make_steering",
 ]

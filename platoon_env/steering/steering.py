@@ -3,19 +3,21 @@
 Readings and commands come in lanes, (k, n) and (2, n), as the simulator's tap holds them.
 """
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Singles
-from platoon_env.errors import PlatoonError, unknown
+from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.kernels import as_lanes
 from platoon_env.limits import MAX_INJECTION, checked_number
 from platoon_env.protocols import Threat, View
+from platoon_env.steering.ghost import ACCELERATION, Ghost, check_carries_a_ghost
 from platoon_env.steering.observations import COMMAND_SCALE, READING_SCALE, STATE_SCALE, Scaler
 from platoon_env.steering.phantom import PUSH_PER_NOISE_BOUND, Phantom
 
-SteeringName = Literal["phantom", "raw"]
+SteeringName = Literal["phantom", "raw", "ghost"]
+_GHOST_PUSH_PER_NOISE_BOUND = 2.0  # 1/s²
 
 
 class Steering:
@@ -23,10 +25,10 @@ class Steering:
 
     ticks = 1  # in one step of the agent
 
-    def __init__(self, threat: Threat, n: int) -> None:
-        self.threat, self.unit = threat, threat.budget
-        self.action: Floats = np.zeros((len(threat.sensors), n))  # in [−1, 1]; its owner sets it before each step
-        scales = [READING_SCALE[threat.like_sensors], COMMAND_SCALE, np.ones(len(threat.sensors)), *self._own_scales()]
+    def __init__(self, threat: Threat, n: int, actions: int | None = None) -> None:
+        self.threat, self.unit, actions = threat, threat.budget, actions or len(threat.sensors)
+        self.action: Floats = np.zeros((actions, n))  # in [−1, 1]; its owner sets it before each step
+        scales = [READING_SCALE[threat.like_sensors], COMMAND_SCALE, np.ones(actions), *self._own_scales()]
         if threat.knowledge == "full":
             scales += [STATE_SCALE, STATE_SCALE, np.ones(9), np.ones(9)]
         self.scaler = Scaler(scales)
@@ -82,12 +84,40 @@ class PhantomSteering(Steering):
         return readings, commands, self.action, *self._phantom.past(), closing_command
 
 
+class GhostSteering(Steering):
+    """A ghost, which accelerates at `push × action` for five ticks: one action, however many channels."""
+
+    ticks = 5
+
+    def __init__(self, threat: Threat, n: int, push: float | None = None) -> None:
+        check_carries_a_ghost(threat)
+        usual = _GHOST_PUSH_PER_NOISE_BOUND * threat.model.noise_scale[threat.like_sensors].min()
+        self._push = float(usual) if push is None else checked_number("push", push, 1e-9, MAX_INJECTION)
+        self._ghost = Ghost(threat, n)
+        super().__init__(threat, n, actions=1)
+        self.unit = 1.0
+
+    def reset(self, rows: Bools) -> None:
+        super().reset(rows)
+        self._ghost.reset(rows)
+
+    def inject(self, readings: Floats, commands: Floats) -> Floats:
+        return self._ghost.move(self._push * self.action[0])
+
+    def _own_scales(self) -> list[Floats]:
+        return [np.array([10.0, 10 * self._push, self._push])]
+
+    def _known(self, readings: Floats, commands: Floats) -> tuple[Floats, ...]:
+        return readings, commands, self.action, self._ghost.motion[:ACCELERATION], commands[1:] - commands[:1]
+
+
 def make_steering(name: SteeringName, threat: Threat, n: int, push: float | None = None) -> Steering:
     """The steering of that name."""
+    check_keys("steering", [name], get_args(SteeringName))
     if name == "phantom":
         return PhantomSteering(threat, n, push)
-    if name != "raw":
-        raise unknown("steering", name, ("phantom", "raw"))
+    if name == "ghost":
+        return GhostSteering(threat, n, push)
     if push is not None:
-        raise PlatoonError("push applies to the phantom only, not to raw injections")
+        raise PlatoonError("push applies to the phantom and the ghost, not to raw injections")
     return Steering(threat, n)
