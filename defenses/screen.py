@@ -26,7 +26,7 @@ class Screen(OwnsArrays):
         time_in_gap = model.headway - model.C[GAP_SENSORS[0], 1]
         bend = 4 * noise[list(GAP_SENSORS)].max() + noise[3] * dt + span * dt * (dt + time_in_gap)
         self._limits = float(bend), float(2 * noise[list(SPEED_SENSORS)].max() + span * dt)
-        self._apart = tuple(float(2 * noise[list(triple)].max()) for triple in (GAP_SENSORS, SPEED_SENSORS))
+        self._apart = float(2 * noise[list(GAP_SENSORS)].max()), float(2 * noise[list(SPEED_SENSORS)].max())
         self._probation = np.zeros((6, n))  # s for which each must still agree
         self._past = np.zeros((2, 6, n))  # the readings of the last tick, and of the one before
         self.out: Bools = np.zeros((2, 3, n), bool)

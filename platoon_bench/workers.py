@@ -11,7 +11,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent import futures
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import checked_number
@@ -34,15 +34,41 @@ def default_jobs() -> int:
     return min(int(cpu_count()), 8)
 
 
+class Workers:
+    """Runs batches of jobs in turn. Its processes, which take seconds to start, last until its `with` block ends."""
+
+    def __init__(self, processes: int = 1, scheduler: str | None = None) -> None:
+        self._processes, self._scheduler = processes, scheduler
+        self._idle: list[Any] = []
+        self._client: Any = None
+        self._run = uuid.uuid4().hex
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self._idle:
+            worker.shutdown()
+        if self._client is not None:
+            with self._client, contextlib.suppress(OSError):  # a worker that has gone took its processes along
+                self._client.run(_dismiss, self._run, on_error="ignore")
+
+    def run(self, jobs: Mapping[Key, Callable[[], Result]]) -> Iterator[tuple[Key, Result | Exception]]:
+        """Each job's key with its result or its error, as they finish. Jobs and results travel by value."""
+        if self._scheduler is not None:
+            self._client = self._client or _connect(self._scheduler)
+            return _on_cluster(jobs, self._client, self._scheduler, self._run)
+        if self._processes > 1:
+            return _in_processes(jobs, self._processes, self._idle)
+        return ((key, _attempt(job)) for key, job in jobs.items())
+
+
 def run_jobs(
     jobs: Mapping[Key, Callable[[], Result]], processes: int = 1, scheduler: str | None = None
 ) -> Iterator[tuple[Key, Result | Exception]]:
-    """Each job's key with its result or its error, as they finish. Jobs and results travel by value."""
-    if scheduler is not None:
-        return _on_cluster(jobs, scheduler)
-    if processes > 1:
-        return _in_processes(jobs, processes)
-    return ((key, _attempt(job)) for key, job in jobs.items())
+    """One batch of jobs, as `Workers.run` gives them."""
+    with Workers(processes, scheduler) as workers:
+        yield from workers.run(jobs)
 
 
 def _attempt(job: Callable[[], Result]) -> Result | Exception:
@@ -52,11 +78,14 @@ def _attempt(job: Callable[[], Result]) -> Result | Exception:
         return error
 
 
-def _in_processes(jobs: Mapping[Key, Callable[[], Result]], count: int) -> Iterator[tuple[Key, Result | Exception]]:
+def _in_processes(
+    jobs: Mapping[Key, Callable[[], Result]], count: int, idle: list[Any]
+) -> Iterator[tuple[Key, Result | Exception]]:
     """Each worker is a pool of its own, so that one which dies takes only its own job with it."""
     from loky import BrokenProcessPool
 
-    waiting, idle = list(jobs), [_new_worker() for _ in range(min(count, len(jobs)))]
+    waiting = list(jobs)
+    idle += [_new_worker() for _ in range(min(count, len(jobs)) - len(idle))]
     busy: dict[futures.Future[Result], tuple[Key, Any]] = {}
     try:
         while waiting or busy:
@@ -68,8 +97,8 @@ def _in_processes(jobs: Mapping[Key, Callable[[], Result]], count: int) -> Itera
                 idle.append(_new_worker() if isinstance(future.exception(), BrokenProcessPool) else worker)
                 yield key, _attempt(future.result)
     finally:
-        for worker in [*idle, *(worker for _, worker in busy.values())]:
-            worker.shutdown(kill_workers=bool(busy))
+        for _, worker in busy.values():
+            worker.shutdown(kill_workers=True)
 
 
 def _new_worker() -> Any:
@@ -94,26 +123,28 @@ def _follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cluster(jobs: Mapping[Key, Callable[[], Result]], address: str) -> Iterator[tuple[Key, Result | Exception]]:
+def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise PlatoonError("--scheduler needs Dask: pip install 'platoon-env[dask]'") from None
-    patience, run = _worker_wait(), uuid.uuid4().hex
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise PlatoonError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        submitted = {client.submit(_apart, job, run, pure=False): key for key, job in jobs.items()}
-        for future in submitted:
-            future.add_done_callback(finished.put)
-        for _ in submitted:
-            future = _next_finished(finished, client, address, patience)
-            yield submitted[future], _attempt(future.result)
-        with contextlib.suppress(OSError):  # a worker that has gone took its processes along
-            client.run(_dismiss, run, on_error="ignore")
+
+
+def _on_cluster(
+    jobs: Mapping[Key, Callable[[], Result]], client: Any, address: str, run: str
+) -> Iterator[tuple[Key, Result | Exception]]:
+    patience = _worker_wait()
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    submitted = {client.submit(_apart, job, run, pure=False): key for key, job in jobs.items()}
+    for future in submitted:
+        future.add_done_callback(finished.put)
+    for _ in submitted:
+        future = _next_finished(finished, client, address, patience)
+        yield submitted[future], _attempt(future.result)
 
 
 def _worker_wait() -> float:

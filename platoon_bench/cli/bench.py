@@ -20,8 +20,19 @@ def bench(
     out: Out = Path("runs/bench"),
     defense: OwnDefenses = None,
     only: Annotated[str | None, Option(help="The built-in defences to keep, such as oco,guarded; or none.")] = None,
-    threats: Annotated[str | None, Option(help="Some of gap,gap+speed,two-gaps,y3-y5.")] = None,
-    attackers: Annotated[str | None, Option(help="Some of scripts,search,ppo,sac,td3,ppo-raw,pretrained.")] = None,
+    attack: Annotated[
+        list[str] | None, Option(help="Add your own: file.py:Name, or a trained attacker's folder. May be repeated.")
+    ] = None,
+    threats: Annotated[
+        str | None,
+        Option(help="Some of gap,gap+speed,two-gaps,y3-y5,minority,radio,one-honest; or join with +, as in y1+y4."),
+    ] = None,
+    attackers: Annotated[
+        str | None, Option(help="Some of scripts,pretrained,search,free-form,ppo-ghost,ppo,ppo-raw,sac,td3; or none.")
+    ] = None,
+    exhaustive: Annotated[
+        bool, Option("--exhaustive", help="Run every attacker, even where all episodes have crashed already.")
+    ] = False,
     episodes: Annotated[int | None, Option(help="Held-out seeds. [default: 100; 20 with --quick]")] = None,
     budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,
     seed: Annotated[int, Option(help="Fixes training and search.")] = 0,
@@ -31,18 +42,19 @@ def bench(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Attack every defence as hard as we can, on road and lab, and rank them. A rerun resumes.
+    """Attack every defence as hard as we can, and rank the defences and the attacks. A rerun resumes.
 
     With --overwrite, their stored cells move to earlier-N, and are computed anew.
     """
     from platoon_bench.leaderboard import Plan, World, run_leaderboard
-    from platoon_bench.leaderboard.plan import THREATS
+    from platoon_bench.leaderboard.plan import FULL, QUICK, THREATS, usual_worlds
 
     if jobs is not None and scheduler is not None:
         raise PlatoonError("give --jobs or --scheduler, not both")
     check_empty(out, overwrite or any((out / name).exists() for name in ("cells", "results.json", ".bench.unfinished")))
     usual = Plan.quick() if quick else Plan()
-    worlds = usual.worlds
+    ladder = usual.threats if threats is None else tuple(dict.fromkeys(name.strip() for name in threats.split(",")))
+    worlds = usual.worlds if quick else usual_worlds(tuple(name for name in ladder if name not in THREATS))
     if world.flags():
         label = " with ".join(Path(part).name for part in (world.scenario or "road", world.leader) if part)
         worlds = {label: World(scenario := world.make(), world.flags())}
@@ -50,9 +62,13 @@ def bench(
     built_in = [] if only == "none" else _chosen("defense", only, DEFENSES.names())
     if not (names := tuple(dict.fromkeys([*built_in, *(defense or ())]))):
         raise PlatoonError("--only none leaves nothing to score; add a --defense")
-    chosen = {name: usual.attackers[name] for name in _chosen("attacker", attackers, usual.attackers)}
+    efforts, own = QUICK if quick else FULL, tuple(dict.fromkeys(attack or ()))
+    named = () if attackers == "none" else _chosen("attacker", attackers, efforts)
+    chosen = usual.attackers if attackers is None else {name: efforts[name] for name in named}
+    if not (chosen or own):
+        raise PlatoonError("--attackers none leaves nothing to attack with; add an --attack")
     held_out = usual.episodes if episodes is None else episodes
-    plan = Plan(worlds, names, _chosen("threat", threats, THREATS), chosen, held_out, budget, seed)
+    plan = Plan(worlds, names, ladder, chosen, held_out, budget, seed, own, exhaustive)
 
     with progress_bar("cells") as advance:
         results = run_leaderboard(plan, out, job_count(jobs), scheduler, advance, overwrite)
@@ -77,7 +93,7 @@ def _print_report(results: dict[str, Any], out: Path) -> None:
     from platoon_bench.leaderboard.report import ranking_table, threat_table
 
     for world in results["ranking"]:
-        for threat in results["settings"]["threats"]:
+        for threat in results["settings"]["threats_by_world"][world]:
             print_table(*threat_table(results, world, threat), f"{world}: {threat}")
         print_table(*ranking_table(results, world), f"{world}: ranking")
     flagged = sum(bool(row["flags"]) for row in results["rows"])

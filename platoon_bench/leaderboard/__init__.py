@@ -6,18 +6,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from platoon_bench.leaderboard.plan import Plan, World
-from platoon_bench.leaderboard.portable import PortableDefense, versions
+from platoon_bench.leaderboard.arsenal import own_threat
+from platoon_bench.leaderboard.plan import CONTROL, Plan, World
+from platoon_bench.leaderboard.portable import PortableAttack, PortableDefense, versions
 from platoon_bench.leaderboard.report import REPORT_FILES, write_report
 from platoon_bench.leaderboard.runner import run_cells
 from platoon_bench.leaderboard.scoring import score
 from platoon_bench.leaderboard.store import Store
+from platoon_bench.leaderboard.threats import channels_of
 from platoon_bench.outputs import Unfinished
+from platoon_env.errors import PlatoonError
+from platoon_env.protocols import Threat
 from platoon_env.storage import claiming, read_json, write_json
 
 __all__ = ["Plan", "World", "run_leaderboard"]
 
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = 2  # format 1 has fewer keys, and ranks by how late the crashes come
 
 
 def run_leaderboard(
@@ -32,13 +36,14 @@ def run_leaderboard(
 
     With `overwrite`, the cells of the plan's defences are set aside first, unless that very run is being resumed.
     """
+    check_own_attacks(plan)
     with claiming(out):
         sources = [PortableDefense(name).describe() for name in plan.defenses]
         about = {"format": RESULTS_FORMAT, "versions": versions(), "settings": plan.describe() | {"defenses": sources}}
         store, unfinished = Store(out), Unfinished(out, "bench", about)
         store.remove_debris()
         if overwrite and unfinished.found() is None:
-            _set_aside(out, [*store.files_of(plan.defenses), *_report_files(out)])
+            _set_aside(out, [*store.files_of((*plan.defenses, CONTROL)), *_report_files(out)])
             unfinished.note()
         harvest = run_cells(plan, out, jobs, scheduler, progress)
         results = about | {"reused_cells": harvest.reused} | score(plan, harvest)
@@ -48,6 +53,21 @@ def run_leaderboard(
         write_report(out, plan, results)
         unfinished.finish()
     return results
+
+
+def check_own_attacks(plan: Plan) -> None:
+    """Refuse, before any work is done, a user's attack that cannot be made or that fits none of the threats."""
+    for name in plan.attacks:
+        factory = PortableAttack(name).factory()
+        threats = (
+            Threat(plan.worlds[w].scenario, channels_of(t), plan.budget)
+            for w in plan.worlds
+            for t in plan.threats_in(w)
+        )
+        if not any([own_threat(factory, threat) for threat in threats]):  # noqa: C419 (each is tried)
+            raise PlatoonError(
+                f"the attack {name!r} works on none of the threats' channels; name its own with --threats"
+            )
 
 
 def _holds_another_report(out: Path, results: dict[str, Any]) -> bool:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from adversaries import Attacker, Recipe, search_attacks, train_attacker
-from adversaries.search import SCRIPTS
+from adversaries import Attacker
 from adversaries.team import team
 from platoon_bench.comparison import calibrate
-from platoon_bench.leaderboard.plan import LEARNERS, THREATS
-from platoon_bench.leaderboard.portable import PortableDefense, versions
+from platoon_bench.leaderboard.arsenal import Entry, own_threat, prepare
+from platoon_bench.leaderboard.portable import PortableAttack, PortableDefense, versions
+from platoon_bench.leaderboard.threats import channels_of
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.kernels import as_seeds, split_seeds
@@ -52,8 +52,11 @@ class CleanCell(_Arena):
 
     def __call__(self) -> Finished:
         defense = self.defense.factory()
+        played = run_episodes(self.scenario, defense, "none", split_seeds("test", self.episodes))
         result = {
-            "summary": run_episodes(self.scenario, defense, "none", split_seeds("test", self.episodes)).summary,
+            "summary": played.summary,
+            "collisions": [episode["collisions"] for episode in played.metrics],
+            "split": [episode["split"] for episode in played.metrics],
             "threshold": calibrate(self.scenario, defense, self.episodes),
             "microseconds_per_step": self._cost(),
         }
@@ -83,33 +86,32 @@ class AttackCell(_Arena):
     effort: dict[str, Any]
     seed: int
     threshold: float  # the matched one
+    own: PortableAttack | None = None  # a user's attack, in the place of one of our attackers
+
+    def settings(self) -> dict[str, Any]:
+        own = None if self.own is None else self.own.describe()
+        return super().settings() | {"own": own, "channels": channels_of(self.threat)}
 
     def __call__(self) -> Finished:
-        defense, sensors, trained = self.defense.factory(), THREATS[self.threat], None
-        if self.attacker == "scripts":
-            attacks = {name: Attack(name) for name in SCRIPTS}
-        elif self.attacker == "pretrained":
-            if len(sensors) > 1:
-                return Finished({}, versions())  # it steers one sensor
-            attacks = {"oco-breaker": Attack("oco-breaker")}
-        elif self.attacker == "search":
-            found = search_attacks(self.scenario, defense, sensors, budget=self.budget, seed=self.seed, **self.effort)
-            attacks = {f"{attack.adversary}+cma": attack for attack in found}
+        whole = Threat(self.scenario, channels_of(self.threat), self.budget)
+        threat: Threat | None = whole
+        if self.own is None:
+            entries, trained = prepare(self.attacker, whole, self.defense.factory(), self.effort, self.seed)
         else:
-            settings: dict[str, Any] = dict(zip(("algo", "steering"), LEARNERS[self.attacker], strict=True))
-            recipe = Recipe(seed=self.seed, budget=self.budget, **settings, **self.effort)
-            trained = train_attacker(self.scenario, defense, sensors, recipe)
-            attacks = {self.attacker: Attack(trained)}
-        played = self._play(list(attacks.values()))
-        result = {
-            name: {"script": None if trained else attack.adversary, "options": dict(attack.options), "episodes": scores}
-            for (name, attack), scores in zip(attacks.items(), played, strict=True)
-        }
+            threat, trained = own_threat(factory := self.own.factory(), whole), None
+            entries = [Entry(self.own.name, self.own.name, Attack(factory))]
+        if threat is None or not entries:
+            return Finished({}, versions())
+        result: dict[str, dict[str, Any]] = {}
+        for (name, family, attack), scores in zip(entries, self._play(entries, threat), strict=True):
+            script = self.own.name if self.own else None if trained else attack.adversary
+            result[name] = {"family": family, "script": script, "options": dict(attack.options), "episodes": scores}
+            result[name] |= {"sensors": ",".join(attack.sensors or threat.sensors), "budget": threat.budget}
         return Finished(result, versions(), trained)
 
-    def _play(self, attacks: list[Attack]) -> list[list[dict[str, Any]]]:
+    def _play(self, entries: list[Entry], threat: Threat) -> list[list[dict[str, Any]]]:
         """Each attack's metrics on each seed, with its counts of sensor-ticks in alarm, under attack, and both."""
-        seeds, threat = split_seeds("test", self.episodes), Threat(self.scenario, THREATS[self.threat], self.budget)
+        seeds, attacks = split_seeds("test", self.episodes), [entry.attack for entry in entries]
         size = max(1, _ROW_TICKS_AT_ONCE // (self.scenario.ticks * len(attacks)))
         scores: list[list[dict[str, Any]]] = [[] for _ in attacks]
         for chunk in (seeds[first : first + size] for first in range(0, len(seeds), size)):
@@ -121,7 +123,10 @@ class AttackCell(_Arena):
         return scores
 
     def _count(self, simulator: Simulator) -> NDArray[np.int8]:
-        alarm, attacked = self.threshold < simulator.verdict.suspicion.T, simulator.injected != 0
+        alarm, attacked = self.threshold < simulator.verdict.suspicion.T, simulator.injection.T != 0
+        if simulator.threat.on_link:
+            alarm = np.vstack([alarm, self.threshold < simulator.radio_suspicion])
+            attacked = np.vstack([attacked, simulator.radio_attacked])
         return np.asarray(np.sum([alarm, attacked, alarm & attacked], axis=1, dtype=np.int8).T)
 
 

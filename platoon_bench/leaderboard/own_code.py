@@ -1,4 +1,4 @@
-"""The files behind a user's defence, and importing it anew when one of them has changed."""
+"""The files behind a user's defence or attack, and importing it anew when one of them has changed."""
 
 import ast
 import functools
@@ -16,8 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from platoon_env.protocols import DefenseFactory
-from platoon_env.registry import DEFENSES
+from platoon_env.registry import DEFENSES, Registry
 
 _OURS = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
 _LIBRARIES = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages(), site.USER_SITE)
@@ -28,7 +27,7 @@ _stamps: dict[str, dict[Path, object]] = {}  # by defence: each file, as it was 
 _reader: ContextVar[str | None] = ContextVar("reader", default=None)
 
 
-def find_afresh(name: str) -> tuple[DefenseFactory, dict[str, Path]]:
+def find_afresh(name: str, registry: Registry = DEFENSES) -> tuple[Any, dict[str, Path]]:
     """The factory as its files now stand, and the file of each module behind it.
 
     Modules whose files are unchanged stay as they are, with whatever the program has set in them.
@@ -38,8 +37,8 @@ def find_afresh(name: str) -> tuple[DefenseFactory, dict[str, Path]]:
             _forget(_modules.pop(known, {}))
             del _stamps[known]
     with noting_reads(name):
-        factory = DEFENSES.find(name)
-    _modules[name] = _sources(name, factory)
+        factory = registry.find(name)
+    _modules[name] = _sources(registry.names().get(name, name), factory)
     _stamps.setdefault(name, {}).update({path: _stamp(path) for path in _modules[name].values()})
     return factory, _modules[name]
 
@@ -91,9 +90,9 @@ def _forget(modules: dict[str, Path]) -> None:
     importlib.invalidate_caches()
 
 
-def _sources(name: str, factory: DefenseFactory) -> dict[str, Path]:
+def _sources(target: str, factory: Any) -> dict[str, Path]:
     """The module that names the factory, the one that defines it, and the user's own that these import."""
-    naming = _naming_module(name)
+    naming = _naming_module(target)
     found = {
         module.__name__: Path(file)
         for module in (naming, inspect.getmodule(getattr(factory, "func", factory)))
@@ -112,8 +111,8 @@ def _sources(name: str, factory: DefenseFactory) -> dict[str, Path]:
     return found
 
 
-def _naming_module(name: str) -> ModuleType | None:
-    place = DEFENSES.names().get(name, name).rpartition(":")[0]
+def _naming_module(target: str) -> ModuleType | None:
+    place = target.rpartition(":")[0]
     if not place.endswith(".py") or not (file := Path(place).expanduser()).is_file():
         return sys.modules.get(place)
     loaded = [(each, getattr(each, "__dict__", {}).get("__file__")) for each in reversed(list(sys.modules.values()))]

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from platoon_bench import plots
-from platoon_bench.leaderboard.plan import THREATS, Plan
+from platoon_bench.leaderboard.plan import Plan
 from platoon_bench.leaderboard.scoring import Record
+from platoon_bench.leaderboard.threats import channels_of
 from platoon_bench.monitor import BROKEN_BOUND
 from platoon_bench.pages import write_csv, write_page
 from platoon_bench.terminal import number
@@ -75,7 +76,9 @@ def write_report(out: Path, plan: Plan, results: Record) -> None:
         if ranked := rows_by_rank(results, world):
             heat_map = plots.as_bytes(_heat_map(results, world, list(ranked)))
             write_whole(out / f"heat-map-{index}.png", heat_map)
-            threats = {f"{t} ({', '.join(THREATS[t])})": threat_table(results, world, t) for t in plan.threats}
+            threats = {
+                f"{t} ({', '.join(channels_of(t))})": threat_table(results, world, t) for t in plan.threats_in(world)
+            }
             section = {"name": world, "ranking": ranking_table(results, world), "heat_map": heat_map}
             sections.append(section | {"threats": threats, "worst": [_worst(plan, own) for own in ranked.values()]})
     notes = {"reconstructions": RECONSTRUCTIONS, "false_alarms": number(FALSE_ALARMS_PER_HOUR), "broken": BROKEN_BOUND}

@@ -12,7 +12,7 @@ from platoon_bench.leaderboard.cells import Cell, Finished
 from platoon_bench.leaderboard.portable import versions
 from platoon_env.storage import read_json, remove_debris, write_whole
 
-CELL_FORMAT = 2  # cells of format 1 have no fingerprints: they stay on disk, and are not reused
+CELL_FORMAT = 3  # earlier cells lack fingerprints or metrics: they stay on disk, and are not reused
 
 
 class Store:

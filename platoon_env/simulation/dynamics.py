@@ -107,7 +107,7 @@ def restart(fleet: Fleet, world: World, faults: Faults | None, injection: Floats
 @hot_kernel
 def sense_anew(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, rows: Bools) -> None:
     """Take the first readings of `rows`, each run of neighbours at once."""
-    first = np.int64(0)  # Numba would compile the callees once more for a literal
+    first = len(rows) * 0  # for a literal 0, Numba would compile the callees once more
     for p in range(len(rows)):
         if not rows[p]:
             first = p + 1
@@ -175,8 +175,9 @@ def finish(fleet: Fleet, world: World, tap: Tap, faults: Faults | None) -> None:
     """Plant → sensors, once the commands are applied."""
     _move(fleet, world.physics, faults)
     _close_gaps(fleet, world.physics)
-    _sense(fleet, world, faults, np.int64(0), len(fleet.tick))
-    listen(tap, fleet, np.int64(0), len(fleet.tick))
+    first, stop = len(fleet.tick) * 0, len(fleet.tick)  # as in `sense_anew`
+    _sense(fleet, world, faults, first, stop)
+    listen(tap, fleet, first, stop)
 
 
 @kernel
