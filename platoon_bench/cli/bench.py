@@ -1,5 +1,6 @@
 """`platoon bench`."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,8 @@ from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.protocols import DEFAULT_BUDGET
 from platoon_env.registry import DEFENSES, RECONSTRUCTIONS
 from platoon_env.scenarios import check_stable
+
+_ATTACKS_SHOWN = 5
 
 
 def bench(
@@ -90,14 +93,19 @@ def _chosen(kind: str, text: str | None, known: dict[str, Any]) -> tuple[str, ..
 
 
 def _print_report(results: dict[str, Any], out: Path) -> None:
-    from platoon_bench.leaderboard.report import ranking_table, threat_table
+    from platoon_bench.leaderboard.finding import finding
+    from platoon_bench.leaderboard.report import RANKING_KEY, attack_table, ranking_table
 
-    for world in results["ranking"]:
-        for threat in results["settings"]["threats_by_world"][world]:
-            print_table(*threat_table(results, world, threat), f"{world}: {threat}")
+    def print_paragraph(text: str) -> None:
+        print(textwrap.fill(text, 79, break_long_words=False, break_on_hyphens=False), end="\n\n")
+
+    for paragraph in finding(results):
+        print_paragraph(paragraph)
+    for world in dict.fromkeys(row["scenario"] for row in results["rows"]):
         print_table(*ranking_table(results, world), f"{world}: ranking")
-    flagged = sum(bool(row["flags"]) for row in results["rows"])
-    reused, failed = results["reused_cells"], len(results["failures"])
-    print(RECONSTRUCTIONS)
-    print(f"{flagged} rows are doubtful; {reused} cells were reused, and {failed} failed.")
+    if results["rows"]:
+        print_paragraph(f"{RANKING_KEY} {RECONSTRUCTIONS}")
+        header, attacks = attack_table(results)
+        print_table(header, attacks[:_ATTACKS_SHOWN], "The attacks that crash the most episodes")
+    print(f"{results['reused_cells']} cells were reused, and {len(results['failures'])} failed.")
     print(f"The report is {out / 'index.html'}")

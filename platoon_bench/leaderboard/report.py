@@ -1,28 +1,31 @@
-"""The leaderboard as tables, pictures and a page."""
+"""The leaderboard as tables and a page."""
 
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from matplotlib.figure import Figure
-
 from platoon_bench import plots
+from platoon_bench.leaderboard.finding import finding
+from platoon_bench.leaderboard.grid import Square, grid_of, grids_of, percent
+from platoon_bench.leaderboard.grid import rows_by_rank as rows_by_rank
+from platoon_bench.leaderboard.pictures import Drawing, draw_worst_episode, grid_figure
 from platoon_bench.leaderboard.plan import Plan
-from platoon_bench.leaderboard.scoring import Record
-from platoon_bench.leaderboard.threats import channels_of
+from platoon_bench.leaderboard.ranking import Record
+from platoon_bench.leaderboard.threats import MEANINGS
 from platoon_bench.monitor import BROKEN_BOUND
 from platoon_bench.pages import write_csv, write_page
-from platoon_bench.terminal import number
-from platoon_env.attack import Attack
-from platoon_env.episodes import run_episodes
-from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
+from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, SPLIT_DISTANCE, SPLIT_TIME
 from platoon_env.registry import RECONSTRUCTIONS, label_of
 from platoon_env.storage import write_whole
 
 Table = tuple[list[str], list[list[Any]]]
-REPORT_FILES = ("index.html", "leaderboard.csv", "attacks.csv", "heat-map-*.png", "results.json")
+REPORT_FILES = ("index.html", "leaderboard.csv", "attacks.csv", "attack-ranking.csv", "heat-map-*.png", "results.json")
+RANKING_KEY = (
+    "Percent of episodes that crash. P: proven not to. U: unbroken, with no proof. "
+    "+N: a further N% split. ?: doubtful. The best defence is first, and 'never alarms' is a control."
+)
 _UNDER_ATTACK = {
     "time_to_crash": "time to crash, s",
+    "min_gap": "least gap, m",
     "rms_spacing_error": "RMS error, m",
     "max_spacing_error": "worst error, m",
     "bound": "certified bound, m",
@@ -30,29 +33,29 @@ _UNDER_ATTACK = {
     "detection_f1": "detection F1",
     "worst_attack": "worst attack",
 }
-_UNATTACKED = {
-    "clean_rms_spacing_error": "unattacked RMS error, m",
-    "clean_ride_comfort": "unattacked comfort, m/s²",
+_COSTS = {
+    "clean_mean_time_gap": "time gap, s",
+    "clean_ride_comfort": "ride comfort, m/s²",
+    "clean_false_alarms_per_hour": "false alarms an hour",
     "microseconds_per_step": "µs per step",
 }
-
-
-def rows_by_rank(results: Record, world: str) -> dict[str, list[Record]]:
-    """Each defence's rows, best first; those without a rank come last."""
-    rows = [row for row in results["rows"] if row["scenario"] == world]
-    order = dict.fromkeys([*results["ranking"][world], *(row["defense"] for row in rows)])
-    return {name: [row for row in rows if row["defense"] == name] for name in order}
+_ATTACKS = {"crashes": "crashes", "only_crashes": "only it crashes", "splits": "splits", "tried": "tried"}
 
 
 def ranking_table(results: Record, world: str) -> Table:
-    """One line for each defence."""
-    threats, ranking, lines = list(results["settings"]["threats"]), results["ranking"][world], []
-    for name, rows in rows_by_rank(results, world).items():
-        rates = {row["threat"]: _crash_rate(row) for row in rows}
-        rank = ranking.index(name) + 1 if name in ranking else "–"
-        unattacked = [f"{rows[0]['clean_crash_rate']:.0%}", *(rows[0][key] for key in _UNATTACKED)]
-        lines.append([f"{rank}. {label_of(name)}", *(rates.get(threat) for threat in threats), *unattacked])
-    return ["defence", *(f"crashes: {each}" for each in threats), "crashes: unattacked", *_UNATTACKED.values()], lines
+    """A world's grid, in the shorthand that `RANKING_KEY` explains."""
+    grid = grid_of(results, world)
+    lines: list[list[Any]] = [
+        [line.label if line.rank or line is grid.control else f"{line.label} (no rank)"]
+        + [_shorthand(line.squares[threat]) if threat in line.squares else None for threat in grid.threats]
+        for line in grid.with_control
+    ]
+    return ["defence", *grid.threats], lines
+
+
+def _shorthand(square: Square) -> str:
+    splits = f"+{percent(square.splits)}" if square.splits else ""
+    return f"{square.zero[0].upper() if square.zero else percent(square.crashes)}{splits}{'?' if square.doubts else ''}"
 
 
 def threat_table(results: Record, world: str, threat: str) -> Table:
@@ -63,61 +66,50 @@ def threat_table(results: Record, world: str, threat: str) -> Table:
 
 
 def _crash_rate(row: Record) -> str:
-    return f"{row['crash_rate']:.0%} ({100 * row['crash_rate_low']:.0f}–{100 * row['crash_rate_high']:.0f})"
+    return f"{percent(row['crash_rate'])}% ({100 * row['crash_rate_low']:.0f}–{100 * row['crash_rate_high']:.0f})"
+
+
+def attack_table(results: Record) -> Table:
+    """The attacks, best first, with their counts of episodes."""
+    lines = [[each["attack"], *(each[key] for key in _ATTACKS)] for each in results["attack_ranking"]]
+    return ["attack", *_ATTACKS.values()], lines
 
 
 def write_report(out: Path, plan: Plan, results: Record) -> None:
-    """The CSV files, the heat maps and `index.html`."""
+    """The CSV files, a picture of each world's grid, and `index.html`."""
     rows = [{key: value for key, value in row.items() if key != "worst_episode"} for row in results["rows"]]
     write_csv(out / "leaderboard.csv", rows)
     write_csv(out / "attacks.csv", results["attacks"])
-    sections = []
-    for index, world in enumerate(plan.worlds, start=1):
-        if ranked := rows_by_rank(results, world):
-            heat_map = plots.as_bytes(_heat_map(results, world, list(ranked)))
-            write_whole(out / f"heat-map-{index}.png", heat_map)
-            threats = {
-                f"{t} ({', '.join(channels_of(t))})": threat_table(results, world, t) for t in plan.threats_in(world)
-            }
-            section = {"name": world, "ranking": ranking_table(results, world), "heat_map": heat_map}
-            sections.append(section | {"threats": threats, "worst": [_worst(plan, own) for own in ranked.values()]})
-    notes = {"reconstructions": RECONSTRUCTIONS, "false_alarms": number(FALSE_ALARMS_PER_HOUR), "broken": BROKEN_BOUND}
-    write_page(out / "index.html", "leaderboard.html", results | notes | {"sections": sections})
+    attacks = [each | {"defenses": "; ".join(each["defenses"])} for each in results["attack_ranking"]]
+    write_csv(out / "attack-ranking.csv", [{"rank": rank} | each for rank, each in enumerate(attacks, start=1)])
+    grids = grids_of(results)
+    for number, grid in enumerate(grids, start=1):
+        if grid.lines:
+            write_whole(out / f"heat-map-{number}.png", plots.as_bytes(grid_figure(grid, plan.episodes)))
+
+    # A replay runs a user's code in this process, and that may end it. So a page without pictures comes first.
+    _write_page(out, results, {})
+    scenarios = {name: world.scenario for name, world in plan.worlds.items()}
+    drawings = {line.anchor: draw_worst_episode(scenarios[grid.world], line) for grid in grids for line in grid.lines}
+    _write_page(out, results, drawings)
 
 
-def _worst(plan: Plan, rows: list[Record]) -> Record:
-    row = max(rows, key=lambda row: row["worst_harm"])
-    episode, label = row["worst_episode"], label_of(row["defense"])
-    attack = Attack(episode["attack"], episode["sensors"], episode["budget"], options=episode["options"])
-    scenario = plan.worlds[row["scenario"]].scenario
-    replayed = run_episodes(scenario, row["defense"], attack, [episode["seed"]], plots.EPISODE_SIGNALS)
-    title = f"{row['worst_attack']} on {episode['sensors']} against {label}"
-    return {"title": title, "replay": row["replay"], "image": plots.as_bytes(plots.episode_figure(replayed, title))}
-
-
-def _heat_map(results: Record, world: str, defenses: list[str]) -> Figure:
-    """Crash rates, by defence and attack. A script's column has the better of its two forms; a blank was not run."""
-    threats = results["settings"]["threats"]
-    attacks = [each for each in results["attacks"] if each["scenario"] == world]
-    families = list(dict.fromkeys(each["attack"].removesuffix("+cma") for each in attacks))
-    rates = np.full((len(threats), len(defenses), len(families)), np.nan)
-    for each in attacks:
-        family = families.index(each["attack"].removesuffix("+cma"))
-        at = list(threats).index(each["threat"]), defenses.index(each["defense"]), family
-        rates[at] = np.fmax(rates[at], 100 * each["crash_rate"])
-
-    columns, title = min(2, len(threats)), f"Episodes that end in a crash (%): {world}    (* reconstruction)"
-    figure, axes = plots.panels(-(-len(threats) // 2), title, columns, height=1.2 + 0.22 * len(defenses))
-    for index, (axis, grid, (threat, sensors)) in enumerate(zip(axes, rates, threats.items(), strict=False)):
-        axis.imshow(grid, "Oranges", vmin=0, vmax=100, aspect="auto")
-        for (y, x), rate in np.ndenumerate(grid):
-            text = "" if np.isnan(rate) else f"{rate:.0f}" if rate else "·"
-            axis.text(x, y, text, ha="center", va="center", size=7, color="white" if rate > 55 else plots.BLACK)
-        axis.set_title(f"{threat} ({', '.join(sensors)})", size=10)
-        axis.set_xticks(range(len(families)), families, rotation=60, ha="right", rotation_mode="anchor", size=8)
-        axis.set_yticks(range(len(defenses)), map(label_of, defenses), size=8, parse_math=False)
-        axis.tick_params(labelleft=index % 2 == 0)
-        axis.grid(False)
-    for unused in axes[len(threats) :]:
-        unused.set_visible(False)
-    return figure
+def _write_page(out: Path, results: Record, drawings: dict[str, Drawing]) -> None:
+    grids = [grid for grid in grids_of(results) if grid.lines]
+    content = {
+        "finding": finding(results),
+        "grids": grids,
+        "threats": [name for name in results["settings"]["threats"] if any(name in grid.threats for grid in grids)],
+        "drawings": drawings,
+        "attack_table": attack_table(results),
+        "threat_table": lambda world, threat: threat_table(results, world, threat),
+        "percent": percent,
+        "label_of": label_of,
+        "costs": _COSTS,
+        "meanings": MEANINGS,
+        "reconstructions": RECONSTRUCTIONS,
+        "false_alarms": FALSE_ALARMS_PER_HOUR,
+        "split": {"distance": SPLIT_DISTANCE, "time": SPLIT_TIME},
+        "broken": BROKEN_BOUND,
+    }
+    write_page(out / "index.html", "leaderboard.html", results | content)

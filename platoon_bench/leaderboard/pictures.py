@@ -1,0 +1,102 @@
+"""The leaderboard's pictures: a world's grid, and a defence's worst episode."""
+
+import textwrap
+from typing import Any, NamedTuple
+
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from platoon_bench import plots
+from platoon_bench.leaderboard.grid import Grid, Line, Square, percent
+from platoon_env.attack import Attack
+from platoon_env.episodes import run_episodes
+from platoon_env.scenarios import Scenario
+
+_ZEROS = {"proven": "#c9e3f3", "unbroken": "#f0f2f5"}
+_COLUMN, _ROW, _LETTER = 1.05, 0.42, 0.085  # inches
+
+
+class Drawing(NamedTuple):
+    """An episode as a PNG file, if it could be replayed, and what went wrong, if anything did."""
+
+    image: bytes | None
+    remark: str = ""
+
+
+def draw_worst_episode(scenario: Scenario, line: Line) -> Drawing:
+    """Replay it here, where a user's attack or defence may fail though it ran on a worker."""
+    row = line.gravest.row
+    episode = row["worst_episode"]
+    title = f"{row['worst_attack']} against {line.label}, under the threat {row['threat']}"
+    try:
+        attack = Attack(episode["attack"], episode["sensors"], episode["budget"], options=episode["options"])
+        replayed = run_episodes(scenario, row["defense"], attack, [episode["seed"]], plots.EPISODE_SIGNALS)
+        image = plots.as_bytes(plots.episode_figure(replayed, title))
+    except (Exception, SystemExit) as error:
+        return Drawing(None, f"The episode could not be replayed for its picture: {type(error).__name__}: {error}")
+    if bool(replayed.metrics[0]["collisions"]) != bool(row["crash_rate"]):
+        return Drawing(image, "This replay ends differently from the episode that was scored.")
+    return Drawing(image)
+
+
+def grid_figure(grid: Grid, episodes: int) -> Figure:
+    """Defences by threats, best first, with the control set apart below them."""
+    lines, columns = grid.with_control, [*grid.threats, "no attack"]
+    labels = [_wrapped(f"{line.rank}. {line.label}" if line.rank else line.label, 32) for line in lines]
+    heights = [index + 0.4 * (line is grid.control) for index, line in enumerate(lines)]
+    width = max(7.0, 0.5 + _LETTER * min(32, max(map(len, labels))) + _COLUMN * len(columns))
+    figure = Figure(figsize=(width, 1.7 + _ROW * len(lines)), dpi=120, layout="constrained")
+    axis = figure.subplots()
+    for y, line in zip(heights, lines, strict=True):
+        for x, threat in enumerate(grid.threats):
+            if threat in line.squares:
+                _draw_square(axis, x, y, line.squares[threat])
+            else:
+                _draw_box(axis, x, y, "no result", "", "white")
+        clean = line.unattacked["clean_crash_rate"]
+        _draw_box(axis, len(grid.threats), y, percent(clean), "", _shade(clean) if clean else "white", clean > 0.6)
+    axis.set(xlim=(-0.5, len(columns) - 0.5), ylim=(heights[-1] + 0.5, -0.5))
+    axis.set_xticks(range(len(columns)), [_wrapped(name, 11) for name in columns])
+    axis.set_yticks(heights, labels, parse_math=False)  # a user's label may hold $
+    axis.tick_params(length=0, labeltop=True, labelbottom=False)
+    axis.spines[:].set_visible(False)
+    title = f"{grid.world}: percent of {episodes} episodes that crash, under each threat"
+    figure.suptitle(textwrap.fill(title, int(9 * width)), weight="bold", parse_math=False)
+    figure.supxlabel(textwrap.fill(_key(grid), int(15 * width)), size=8.5, color=plots.BLACK)
+    return figure
+
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width, max_lines=2, placeholder="…")
+
+
+def _key(grid: Grid) -> str:
+    squares = [square for line in grid.with_control for square in line.squares.values()]
+    notes = {
+        "Proven: no attack within the threat can crash it.": any(each.zero == "proven" for each in squares),
+        "Unbroken: none of ours did.": any(each.zero == "unbroken" for each in squares),
+        "Split: further episodes in which it fell far behind.": any(each.splits for each in squares),
+        "?: flagged as doubtful.": any(each.doubts for each in squares),
+        "*: our reconstruction.": any(line.label.endswith("*") for line in grid.lines),
+        "The last row is a control: a detector that never alarms.": grid.control is not None,
+    }
+    return " ".join(note for note, needed in notes.items() if needed)
+
+
+def _shade(rate: float) -> Any:
+    return colormaps["Oranges"](0.15 + 0.65 * rate)
+
+
+def _draw_square(axis: Any, x: float, y: float, square: Square) -> None:
+    text = " ".join(filter(None, (percent(square.crashes), square.zero, "?" if square.doubts else "")))
+    below = f"+{percent(square.splits)} split" if square.splits else ""
+    colour = _ZEROS[square.zero] if square.zero else _shade(square.crashes)
+    _draw_box(axis, x, y, text, below, colour, square.crashes > 0.6)
+
+
+def _draw_box(axis: Any, x: float, y: float, text: str, below: str, colour: Any, dark: bool = False) -> None:
+    axis.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=colour, edgecolor="white", linewidth=2))
+    style = {"ha": "center", "va": "center", "color": "white" if dark else plots.BLACK, "in_layout": False}
+    axis.text(x, y - 0.16 * bool(below), text, size=9.5, **style)
+    axis.text(x, y + 0.23, below, size=8, **style)
