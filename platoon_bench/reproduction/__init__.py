@@ -8,8 +8,9 @@ from typing import Any
 from platoon_bench.outputs import producing
 from platoon_bench.pages import write_csv, write_page
 from platoon_bench.plots import as_bytes
+from platoon_bench.reproduction.agreement import SPREADS, TOLERANCE, compare_with_paper, is_close
 from platoon_bench.reproduction.experiments import run_experiments
-from platoon_bench.reproduction.figures import make_figures
+from platoon_bench.reproduction.figures import CAPTIONS, make_figures
 from platoon_bench.reproduction.tables import PAPER, grids, make_tables, ours
 from platoon_env.registry import RECONSTRUCTIONS
 from platoon_env.storage import write_json, write_whole
@@ -41,7 +42,7 @@ def reproduce(
         images = {name: as_bytes(figure) for name, figure in make_figures(results, tables).items()}
         for name, image in images.items():
             write_whole(out / f"{name}.png", image)
-        write_page(
-            out / "index.html", "reproduction.html", about | {"tables": grids(tables), "figures": images, "ours": ours}
-        )
+        page = about | {"quick": quick, "tables": grids(tables), "ours": ours, "figures": images, "captions": CAPTIONS}
+        page |= {"statements": compare_with_paper(tables), "is_close": is_close}
+        write_page(out / "index.html", "reproduction.html", page | {"tolerance": TOLERANCE, "spreads": SPREADS})
     return about | {"tables": tables}

@@ -27,6 +27,26 @@ _LINES: dict[int, dict[str, Any]] = {
 _STATES = ("spacing error (m)", "speed (m/s)", "acceleration (m/s²)", "speed difference (m/s)")
 _AMPLITUDE = list(SEVERITIES)[SHOWN]
 _STEADY = make_scenario("paper-steady")
+CAPTIONS = {
+    "gap": "The gap in front of an undefended car in the steady experiment, at each of the attack's three amplitudes. "
+    "The cars collide where the line falls to the dashed zero; the simulation then runs on.",
+    "states_steady": "How the attacked car, vehicle 2, moves in the steady experiment. The left column has all four "
+    "conditions. The right one leaves out the undefended car and the start, and so has a much finer scale. "
+    "Where the lines lie on top of each other, the defended car drives as if nobody attacked.",
+    "states_braking": "The same, when the leader brakes at 300, 900 and 1500 s. "
+    "What remains in the right column is the car's answer to that braking.",
+    "states_stepwise": "The same, when the attacker adds a constant to the readings, and not noise.",
+    "observer": "oco runs one estimator for each pair of a gap sensor and a speed sensor, and trusts the pair whose "
+    "readings fit its model best. Top: the error of the estimate that it uses. Middle: β, how far it trusts each pair; "
+    "bright is trusted. Bottom: η, how badly each pair's readings fit; bright is a bad fit, as under attack.",
+    "spectra": "The acceleration of the attacked car (left) and of the last of ten (right), by frequency. "
+    "ISO 2631-1's filter Wf stresses the frequencies that cause motion sickness. Lower is better.",
+    "reliability": "How often a defence uses an attacked sensor, as the attack grows from below the sensors' noise "
+    "(dashed) to far above it. Left: the number of such steps. Right: the share of steps without one. "
+    "Bands span our runs, and dotted lines are the paper's values.",
+    "f1": "The share of steps in which each defence used no attacked sensor, during the first two attacks. "
+    "Squares are the paper's values, and dots are our means.",
+}
 
 
 def make_figures(results: Results, tables: dict[str, list[Cell]]) -> dict[str, Figure]:
