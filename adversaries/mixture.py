@@ -14,7 +14,8 @@ from platoon_env.protocols import Threat, View
 from platoon_env.scenarios import GAP_SENSORS, LIKE_SENSOR, RADIO, RADIO_JAM, SENSORS, SPEED_SENSORS, Scenario
 from platoon_env.steering import Phantom
 
-_SHAPES = _NOISE, _STEP, _RAMP, _SINE, _GHOST = tuple(range(5))
+SHAPES = ("noise", "step", "ramp", "sine", "ghost", "on-off")
+_WAVEFORMS = _NOISE, _STEP, _RAMP, _SINE, _GHOST = tuple(range(5))
 _LENGTH_FORK, _BURST_FORK, _NOISE_FORK, _LINK_FORK = range(4)
 _PICK, _SIZE, _SIGN = range(3)  # a channel's own draws
 _FIRST_SHARED_DRAW = 27
@@ -66,9 +67,7 @@ class RandomAttack(OwnsArrays, Script):
         self._bursts.number[checked_rows(rows, self.n)] = -1
 
     def signal(self, view: View, elapsed: Floats) -> Floats:
-        ticks, seeds = np.ascontiguousarray(view.tick, np.int64), np.ascontiguousarray(self.seeds, np.uint64)
-        if not ticks.shape == seeds.shape == (self.n,):
-            raise PlatoonError(f"ticks and seeds must have shape {(self.n,)}, not {ticks.shape} and {seeds.shape}")
+        ticks, seeds = self._checked(view.tick)
         injection, noisy = np.zeros(self._bursts.size.shape), np.zeros(self.n, np.bool_)
         hidden = self._phantom.inject(view, injection.T)
         self._redraw(seeds, ticks)
@@ -76,6 +75,21 @@ class RandomAttack(OwnsArrays, Script):
         if len(rows := noisy.nonzero()[0]):
             injection[:, rows] *= normals(forks(seeds[rows], _NOISE_FORK), ticks[rows], len(injection)).T
         return injection.T
+
+    def shapes_at(self, ticks: Ints) -> Ints:
+        """The place in `SHAPES` of the burst that each row plays, or waits for, at `ticks` (n,).
+
+        A burst that switches on and off counts as on-off, whatever it plays while it is on.
+        """
+        ticks, seeds = self._checked(ticks)
+        self._redraw(seeds, ticks)
+        return np.where(self._bursts.on_off, SHAPES.index("on-off"), self._bursts.shape)
+
+    def _checked(self, ticks: Ints) -> tuple[Ints, Seeds]:
+        ticks, seeds = np.ascontiguousarray(ticks, np.int64), np.ascontiguousarray(self.seeds, np.uint64)
+        if not ticks.shape == seeds.shape == (self.n,):
+            raise PlatoonError(f"ticks and seeds must have shape {(self.n,)}, not {ticks.shape} and {seeds.shape}")
+        return ticks, seeds
 
     @cached_property
     def _redraw(self) -> Callable[..., None]:
@@ -127,7 +141,7 @@ def _is_chosen(channel: int, is_ghost: bool, pick: float, gap: float, speed: flo
 def _draw(bursts: _Bursts, columns: Ints, dt: float, noise: Floats, budget: float, row: int, seed: np.uint64) -> None:
     """A row's burst, as a function of its seed and the burst's number alone."""
     burst = bursts.number[row]
-    shape = bursts.shape[row] = int(_shared_draw(seed, burst, 0) * len(_SHAPES))
+    shape = bursts.shape[row] = int(_shared_draw(seed, burst, 0) * len(_WAVEFORMS))
     bursts.pause[row] = (0.05 + 0.55 * _shared_draw(seed, burst, 1)) * bursts.length[row] * dt
     bursts.period[row] = 30 ** _shared_draw(seed, burst, 2)
     bursts.on_off[row] = _shared_draw(seed, burst, 3) < 0.25 and shape != _SINE

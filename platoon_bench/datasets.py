@@ -1,30 +1,29 @@
 """Labelled episodes as a table, for training detectors outside this project."""
 
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from platoon_bench.dataset_rows import tables
 from platoon_bench.outputs import check_new, producing
 from platoon_env.attack import Attack
-from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.errors import unknown
 from platoon_env.kernels import split_seeds
 from platoon_env.limits import MAX_ENVS, checked_count
+from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource, name_of
-from platoon_env.scenarios import LINK_CHANNELS, SENSORS, Scenario
+from platoon_env.scenarios import Scenario
 from platoon_env.storage import replacing, write_json
 
-DATASET_FORMAT = 1
+DATASET_FORMAT = 2  # 1 lacks the evidence and the attack's shape
 _WRITERS = {"parquet": parquet.ParquetWriter, "csv": csv.CSVWriter}
-_TRUTH = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
-_SIGNALS = ("clean_readings", "injection", "commands", "state", "gap", "received", "link_injection", "radio_attacked")
-_ROWS_AT_ONCE = 250_000
+_ROWS_AT_ONCE = 150_000
 
 
 def write_dataset(
@@ -54,22 +53,24 @@ def write_dataset(
         "file": path.name,
         "scenario": scenario.describe(),
         "defense": name_of(defense),
-        "attack": {"name": name_of(attack.adversary), "options": dict(attack.options)}
-        | {"sensors": threat.sensors, "budget": threat.budget, "knowledge": threat.knowledge},
+        "attack": describe_attack(attack, threat),
         "splits": {split: {"episodes": len(each), "first_seed": each[0]} for split, each in seeds.items()},
     }
-    size = max(1, _ROWS_AT_ONCE // scenario.ticks)
-    chunks = [
-        (split, each[first : first + size]) for split, each in seeds.items() for first in range(0, len(each), size)
-    ]
 
-    def table_of(split: str, chunk: range, first_episode: int) -> pa.Table:
-        return _table(run_episodes(scenario, defense, attack, chunk, _SIGNALS), split, first_episode)
+    def all_tables() -> Iterator[pa.Table]:
+        """Whole episodes side by side, or else one long episode in parts: the rows stay in order either way."""
+        size, ticks, done = max(1, _ROWS_AT_ONCE // scenario.ticks), min(scenario.ticks, _ROWS_AT_ONCE), 0
+        for split, own in seeds.items():
+            for chunk in (own[first : first + size] for first in range(0, len(own), size)):
+                yield from tables(threat, defense, attack, split, chunk, done, ticks)
+                done += len(chunk)
+                if progress:
+                    progress(done, episodes)
 
     with producing(out, "dataset", overwrite) as unfinished:
         check_new(manifest_path := out / "dataset.json", overwrite=True)
-        table, done = table_of(*chunks[0], 0), 0  # bad settings fail here, before any file is made
-        schema = table.schema.with_metadata({"platoon-env": json.dumps(manifest)})
+        first = next(rest := all_tables())  # bad settings fail here, before any file is made
+        schema = first.schema.with_metadata({"platoon-env": json.dumps(manifest)})
 
         def retire_manifest() -> None:
             """An old manifest must never stand beside the new table."""
@@ -77,39 +78,15 @@ def write_dataset(
             manifest_path.unlink(missing_ok=True)
 
         with replacing(path, retire_manifest) as scratch, _WRITERS[file_format](str(scratch), schema) as writer:
-            for split, chunk in chunks:
-                writer.write_table(table_of(split, chunk, done) if done else table)
-                done += len(chunk)
-                if progress:
-                    progress(done, episodes)
+            for table in itertools.chain([first], rest):
+                writer.write_table(table)
         for other in _WRITERS.keys() - {file_format}:
             (out / f"episodes.{other}").unlink(missing_ok=True)  # the manifest does not describe it
         write_json(manifest_path, manifest)
     return manifest
 
 
-def _table(episodes: Episodes, split: str, first_episode: int) -> pa.Table:
-    """One row for each tick of the target, episode by episode."""
-    episode, tick = np.nonzero(episodes.live.T)
-    signals = (episodes.signals[name][tick, episode] for name in _SIGNALS)
-    clean, injection, commands, state, gap, received, on_link, radio_attacked = signals
-    columns = {
-        "split": np.full(len(tick), split),
-        "episode": first_episode + episode,
-        "seed": np.array([each["seed"] for each in episodes.metrics])[episode],
-        "time": episodes.time[tick].round(9),
-        "gap": gap,
-    }
-    for names, values in (
-        (SENSORS, clean + injection),
-        (("command_ahead", "command"), np.c_[received[:, 0], commands[:, 1]]),
-        (_TRUTH, state),
-        ([f"injection_{name}" for name in SENSORS], injection),
-        ([f"attacked_{name}" for name in SENSORS], injection != 0),
-    ):
-        columns |= dict(zip(names, values.T, strict=True))
-    if episodes.threat.on_link or not episodes.threat.scenario.has_perfect_link:
-        columns |= {"true_command_ahead": commands[:, 0], "beacon_age": received[:, 1]}
-        columns |= {f"injection_{name}": values for name, values in zip(LINK_CHANNELS, on_link.T, strict=True)}
-        columns["attacked_radio"] = radio_attacked
-    return pa.table(columns)
+def describe_attack(attack: Attack, threat: Threat) -> dict[str, Any]:
+    """An attack's settings, as a manifest holds them."""
+    limits = {"sensors": threat.sensors, "budget": threat.budget, "knowledge": threat.knowledge}
+    return {"name": name_of(attack.adversary), "options": dict(attack.options)} | limits

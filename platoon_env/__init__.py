@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 from platoon_env import metrics
 from platoon_env.attack import Attack
 from platoon_env.detection import (
+    FEATURES,
+    RADIO_FEATURES,
     Detector,
     Evidence,
     RadioDetector,
     RadioEvidence,
     check_defense,
+    feature_matrix,
     load_detector,
     policy_defense,
     save_detector,
@@ -25,6 +28,8 @@ from platoon_env.traces import Trace, read_trace
 
 __all__ = [
     "CHANNELS",
+    "FEATURES",
+    "RADIO_FEATURES",
     "SENSORS",
     "Adversary",
     "Advice",
@@ -47,6 +52,7 @@ __all__ = [
     "Verdict",
     "View",
     "check_defense",
+    "feature_matrix",
     "load_detector",
     "make_scenario",
     "metrics",

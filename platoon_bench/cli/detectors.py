@@ -1,69 +1,102 @@
 """`platoon compare`, `platoon fit` and `platoon dataset`: the commands for people who build detectors."""
 
+import textwrap
+from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import reduce
+from operator import getitem
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from platoon_bench.cli.options import AttackOptions, Defense, Json, Out, Overwrite, OwnDefenses, WorldOptions
-from platoon_bench.comparison import score_detector
+from platoon_bench.comparison import score_detector, without_curve
 from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
-from platoon_bench.outputs import Unfinished, check_folder
+from platoon_bench.outputs import Unfinished, check_folder, producing
 from platoon_bench.terminal import print_json, print_table, progress_bar, say
 from platoon_env.detection import FITTED_KINDS, NAME, check_defense
-from platoon_env.errors import check_keys
+from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import DEFENSES, RECONSTRUCTIONS, label_of
 from platoon_env.storage import claiming, is_finished
 
-_COLUMNS = {
-    "f1": "F1",
-    "precision": "precision",
-    "recall": "recall",
-    "auroc": "AUROC",
-    "delay": "delay, s",
-    "false_alarms_per_hour": "false alarms/h, attacked",
-}
+_SCORES = {"f1": "F1", "precision": "precision", "recall": "recall", "auroc": "AUROC", "delay": "delay, s"}
 
 
 def compare(
     world: WorldOptions,
     adversary: AttackOptions,
     defense: OwnDefenses = None,
+    only: Annotated[str | None, Option(help="The built-in defences to keep, such as oco,guarded; or none.")] = None,
     episodes: Annotated[int, Option(help="Episodes to calibrate on, and as many to score on.")] = 100,
     false_alarms: Annotated[float, Option(help="False alarms per hour to match.")] = FALSE_ALARMS_PER_HOUR,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write tables as CSV, and plot the curves.")] = None,
+    overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """Score your detector beside the built-in ones, at a matched false-alarm rate. The default attack is `random`."""
     scenario, attack = world.make(), adversary.make(default="random")
-    for own in defense or ():
-        check_defense(own, scenario)
-    names, scores = list(dict.fromkeys([*(defense or ()), *DEFENSES.names()])), {}
-    with progress_bar("comparing") as advance:
-        for name in names:
-            scores[name] = score_detector(name, scenario, attack, episodes, false_alarms)
-            advance(len(scores), len(names))
-            if scores[name]["guarantee"]["exceeded"]:
-                sound_alarm(f"{name}: {BROKEN_BOUND}")
+    built_in = list(DEFENSES.names() if only is None else () if only == "none" else map(str.strip, only.split(",")))
+    check_keys("defense", built_in, DEFENSES.names())
+    if not (names := list(dict.fromkeys([*(defense or ()), *built_in]))):
+        raise PlatoonError("--only none leaves nothing to score; add a --defense")
+    title = f"Against {attack.adversary}, {episodes} episodes, matched at {false_alarms:g} false alarms an hour"
+    with nullcontext() if out is None else producing(out, "compare", overwrite) as unfinished:
+        for own in defense or ():
+            check_defense(own, scenario)
+        scores = {}
+        with progress_bar("comparing") as advance:
+            for name in names:
+                scores[name] = score_detector(name, scenario, attack, episodes, false_alarms)
+                advance(len(scores), len(names))
+                if scores[name]["guarantee"]["exceeded"]:
+                    sound_alarm(f"{name}: {BROKEN_BOUND}")
+        ranked = dict(sorted(scores.items(), key=lambda item: -(item[1]["detection"]["all"]["f1"] or 0)))
+        if out is not None and unfinished is not None:
+            from platoon_bench.comparison_files import write_comparison
+            from platoon_bench.datasets import describe_attack
+
+            settings = {"scenario": scenario.describe(), "attack": describe_attack(attack, attack.threat(scenario))}
+            matching = {"episodes": episodes, "false_alarms_per_hour": false_alarms}
+            write_comparison(out, unfinished, ranked, settings | matching, title)
     if json:
-        print_json({"defenses": scores})
-        return
-    ranked = dict(sorted(scores.items(), key=lambda item: -(item[1]["detection"]["all"]["f1"] or 0)))
-    detection = [
-        [label_of(name), *(score["detection"]["all"][key] for key in _COLUMNS), score["clean_false_alarms_per_hour"]]
-        for name, score in ranked.items()
-    ]
-    title = f"Against {attack.adversary}, {episodes} episodes, matched at {false_alarms:g} clean false alarms an hour"
-    print_table(["defence", *_COLUMNS.values(), "clean"], detection, title)
-    driving = [
-        [label_of(name), score["summary"]["crashes"], score["summary"]["rms_spacing_error"]]
-        + [score["guarantee"][key] for key in ("worst_error", "bound")]
-        + [score["clean_summary"][key] for key in ("false_alarms_per_hour", "mean_time_gap")]
-        for name, score in ranked.items()
-    ]
-    header = ["defence", "crashes", "RMS e, m", "worst e, m", "bound, m", "clean false alarms/h", "clean time gap, s"]
-    print_table(header, driving, "Driving, with each defence at its own threshold")
-    print(RECONSTRUCTIONS)
+        print_json({"defenses": {name: without_curve(score) for name, score in scores.items()}})
+    else:
+        _print_comparison(ranked, title)
+    if out is not None:
+        say(f"wrote the tables and the curves to {out}")
+
+
+def _print_comparison(ranked: dict[str, dict[str, Any]], title: str) -> None:
+    def table(heading: str, columns: Mapping[str, tuple[str, ...]]) -> None:
+        """Each column is a header, with the keys that lead to its value in a score."""
+        rows = [
+            [label_of(name), *(reduce(getitem, keys, score) for keys in columns.values())]
+            for name, score in ranked.items()
+        ]
+        print_table(["defence", *columns], rows, heading)
+
+    table(title, {header: ("detection", "all", key) for key, header in _SCORES.items()})
+    shapes = next(iter(ranked.values()))["attacks"]  # every defence meets the same
+    if len(shapes) > 1:
+        table("F1 for each shape of the attack", {shape: ("attacks", shape, "f1") for shape in shapes})
+    alarms = {
+        "matched, clean": ("clean_false_alarms_per_hour",),
+        "matched, attacked": ("detection", "all", "false_alarms_per_hour"),
+        "own, clean": ("clean_summary", "false_alarms_per_hour"),
+    }
+    table("False alarms an hour, at the matched threshold and at the defence's own", alarms)
+    driving = {
+        "crashes": ("summary", "crashes"),
+        "RMS, m": ("summary", "rms_spacing_error"),
+        "worst, m": ("guarantee", "worst_error"),
+        "bound, m": ("guarantee", "bound"),
+        "clean gap, s": ("clean_summary", "mean_time_gap"),
+    }
+    table("Driving at its own threshold: crashes, spacing error, and time gap", driving)
+    if any(label_of(name) != name for name in ranked):
+        print(textwrap.fill(RECONSTRUCTIONS, 80))
 
 
 def fit(

@@ -2,6 +2,7 @@
 
 from platoon_env.detection.checks import check_defense
 from platoon_env.detection.detector import Detector, Evidence, with_medians
+from platoon_env.detection.features import FEATURES, RADIO_FEATURES, feature_matrix
 from platoon_env.detection.kalman import steady_gain
 from platoon_env.detection.learned_detector import (
     FITTED_KINDS,
@@ -16,8 +17,10 @@ from platoon_env.detection.learned_detector import (
 from platoon_env.detection.radio_detector import RadioDetector, RadioEvidence
 
 __all__ = [
+    "FEATURES",
     "FITTED_KINDS",
     "NAME",
+    "RADIO_FEATURES",
     "RADIO_OBSERVATIONS",
     "SCALER",
     "Detector",
@@ -26,6 +29,7 @@ __all__ = [
     "RadioEvidence",
     "check_defense",
     "detector_observation",
+    "feature_matrix",
     "load_detector",
     "policy_defense",
     "save_detector",

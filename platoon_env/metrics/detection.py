@@ -19,6 +19,7 @@ from platoon_env.scenarios import SENSORS
 DETECTION_SIGNALS = ("suspicion", "injection")
 RADIO_SIGNALS = ("radio_suspicion", "radio_attacked")
 FALSE_ALARMS_PER_HOUR = 10.0  # over all nine sensors
+_CURVE_POINTS = 100  # for each of three ways to spread a curve's thresholds
 
 
 class Recording(Protocol):
@@ -46,26 +47,59 @@ class Detection(TypedDict):
     false_alarms_per_hour: float  # alarms that begin on a sensor that is not attacked
 
 
-def detection_scores(episodes: Recording, threshold: float = 0.5) -> dict[str, Detection]:
+class Curve(TypedDict):
+    """The ROC and precision-recall curves of all sensors pooled, as points in the order of rising threshold."""
+
+    threshold: list[float]  # the first is −1, at which every sensor is in alarm
+    false_positive_rate: list[float]  # the share of honest readings that are in alarm
+    recall: list[float]
+    precision: list[float | None]  # None where nothing is in alarm
+
+
+def detection_scores(episodes: Recording, threshold: float = 0.5, during: Bools | None = None) -> dict[str, Detection]:
     """The scores of "y1" to "y9" and of "all", from episodes run with `record=DETECTION_SIGNALS`.
 
     If `RADIO_SIGNALS` were recorded too, "radio" is scored as a tenth sensor. It takes one sensor at a time, so it
     needs little memory beside the recording's.
+
+    Args:
+        episodes: what `run_episodes` returned.
+        threshold: a sensor is in alarm while its suspicion is above this.
+        during: booleans, (ticks, episodes), to score only some of the ticks.
     """
-    suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
-    threshold, live = checked_number("threshold", threshold, 0, 1), episodes.live
-    channels = {name: (suspicion[..., i], (injection[..., i] != 0) & live) for i, name in enumerate(SENSORS)}
-    if all(name in episodes.signals for name in RADIO_SIGNALS):
-        channels["radio"] = episodes.signals["radio_suspicion"], episodes.signals["radio_attacked"] & live
-    guilty = [np.sort(suspected[attacked]) for suspected, attacked in channels.values()]
+    channels, threshold = _channels(episodes), checked_number("threshold", threshold, 0, 1)
+    scored = episodes.live if during is None else episodes.live & _checked_ticks(during, episodes.live)
+    guilty = [np.sort(suspected[attacked & scored]) for suspected, attacked in channels.values()]
     scores, pooled = {}, Counter[str]()
     for sensor, (name, (suspected, attacked)) in enumerate(channels.items()):
-        innocent = np.sort(suspected[live & ~attacked])
-        counts = _counts((suspected > threshold) & live, attacked) | {"honest": len(innocent)}
+        innocent = np.sort(suspected[scored & ~attacked])
+        counts = _counts(suspected > threshold, attacked, scored) | {"honest": len(innocent)}
         wins = [_wins(each, innocent) for each in guilty]
-        scores[name] = _score(episodes, counts | {"double_wins": wins[sensor]})
+        scores[name] = _score(episodes, scored, counts | {"double_wins": wins[sensor]})
         pooled.update(counts | {"double_wins": sum(wins)})
-    return scores | {"all": _score(episodes, pooled)}
+    return scores | {"all": _score(episodes, scored, pooled)}
+
+
+def detection_curve(episodes: Recording, threshold: float = 0.5) -> Curve:
+    """A few hundred exact points of the curves, with one at `threshold`, from episodes as for `detection_scores`.
+
+    It has no points unless some readings were attacked and some were honest.
+    """
+    channels, threshold = _channels(episodes).values(), checked_number("threshold", threshold, 0, 1)
+    guilty = _pooled([(suspected, attacked) for suspected, attacked in channels])
+    innocent = _pooled([(suspected, episodes.live & ~attacked) for suspected, attacked in channels])
+    if not (len(guilty) and len(innocent)):
+        return Curve(threshold=[], false_positive_rate=[], recall=[], precision=[])
+    evenly = [each[np.linspace(0, len(each) - 1, _CURVE_POINTS).astype(int)] for each in (guilty, innocent)]
+    rarest = innocent[-np.geomspace(1, len(innocent), _CURVE_POINTS).astype(int)]  # where detectors are run
+    thresholds = np.unique(np.concatenate([[-1.0, threshold], *evenly, rarest]))
+    hits, false = (len(each) - np.searchsorted(each, thresholds, "right") for each in (guilty, innocent))
+    return Curve(
+        threshold=thresholds.tolist(),
+        false_positive_rate=(false / len(innocent)).tolist(),
+        recall=(hits / len(guilty)).tolist(),
+        precision=[float(hit / alarms) if alarms else None for hit, alarms in zip(hits, hits + false, strict=True)],
+    )
 
 
 def matched_threshold(clean: Recording, false_alarms_per_hour: float = FALSE_ALARMS_PER_HOUR) -> float:
@@ -74,7 +108,7 @@ def matched_threshold(clean: Recording, false_alarms_per_hour: float = FALSE_ALA
     "And above" matters: a threshold low enough to be always exceeded raises just one, endless alarm.
     """
     suspicion = _signal(clean, "suspicion")
-    allowed = int(checked_number("false_alarms_per_hour", false_alarms_per_hour, 0, 1e9) * _hours(clean))
+    allowed = int(checked_number("false_alarms_per_hour", false_alarms_per_hour, 0, 1e9) * _hours(clean, clean.live))
     opening = suspicion[0][(suspicion[0] > 0) & clean.live[0, :, None]]
     rising = (suspicion[1:] > suspicion[:-1]) & clean.live[1:, :, None]
     starts, ends = np.r_[0 * opening, suspicion[:-1][rising]], np.r_[opening, suspicion[1:][rising]]
@@ -93,13 +127,42 @@ def _signal(episodes: Recording, name: str) -> Floats:
     return episodes.signals[name]
 
 
-def _hours(episodes: Recording) -> float:
-    return float(episodes.live.sum()) * episodes.threat.scenario.dt / 3600
+def _channels(episodes: Recording) -> dict[str, tuple[Floats, Bools]]:
+    """The suspicion of each sensor, and where it was attacked."""
+    suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
+    channels = {name: (suspicion[..., i], (injection[..., i] != 0) & episodes.live) for i, name in enumerate(SENSORS)}
+    if all(name in episodes.signals for name in RADIO_SIGNALS):
+        channels["radio"] = episodes.signals["radio_suspicion"], episodes.signals["radio_attacked"] & episodes.live
+    return channels
 
 
-def _counts(alarm: Bools, attacked: Bools) -> dict[str, int]:
+def _checked_ticks(during: Bools, live: Bools) -> Bools:
+    if not (isinstance(during, np.ndarray) and during.dtype == bool and during.shape == live.shape):
+        raise PlatoonError(f"during must be an array of booleans with shape {live.shape}, as episodes.live is")
+    if not (during & live).any():
+        raise PlatoonError("during leaves no tick to score")
+    return during
+
+
+def _pooled(parts: list[tuple[Floats, Bools]]) -> Floats:
+    """The chosen values of all parts, sorted. `np.concatenate` would hold them twice."""
+    ends = np.cumsum([np.count_nonzero(chosen) for _, chosen in parts])
+    pool = np.empty(ends[-1])
+    for (values, chosen), share in zip(parts, np.split(pool, ends[:-1]), strict=True):
+        share[:] = values[chosen]
+    pool.sort()
+    return pool
+
+
+def _hours(episodes: Recording, scored: Bools) -> float:
+    return float(np.count_nonzero(scored)) * episodes.threat.scenario.dt / 3600
+
+
+def _counts(alarm: Bools, attacked: Bools, scored: Bools) -> dict[str, int]:
+    false = _onsets(alarm) & ~attacked & scored  # an alarm that was on already does not begin with the scored ticks
+    alarm, attacked = alarm & scored, attacked & scored
     delays, bursts = _delays(alarm, attacked)
-    flags = {"hits": alarm & attacked, "alarms": alarm, "attacks": attacked, "false": _onsets(alarm) & ~attacked}
+    flags = {"hits": alarm & attacked, "alarms": alarm, "attacks": attacked, "false": false}
     counts = {name: int(np.count_nonzero(each)) for name, each in flags.items()}
     return counts | {"bursts": bursts, "caught": len(delays), "waited": int(delays.sum())}
 
@@ -109,7 +172,7 @@ def _wins(guilty: Floats, innocent: Floats) -> int:
     return int(np.searchsorted(innocent, guilty, "left").sum() + np.searchsorted(innocent, guilty, "right").sum())
 
 
-def _score(episodes: Recording, counts: Mapping[str, int]) -> Detection:
+def _score(episodes: Recording, scored: Bools, counts: Mapping[str, int]) -> Detection:
     hits, alarms, attacks, honest, caught = (counts[key] for key in ("hits", "alarms", "attacks", "honest", "caught"))
     return Detection(
         precision=hits / alarms if alarms else None,
@@ -118,7 +181,7 @@ def _score(episodes: Recording, counts: Mapping[str, int]) -> Detection:
         auroc=counts["double_wins"] / (2 * attacks * honest) if attacks and honest else None,
         delay=counts["waited"] / caught * episodes.threat.scenario.dt if caught else None,
         missed_bursts=1 - caught / counts["bursts"] if counts["bursts"] else None,
-        false_alarms_per_hour=counts["false"] / _hours(episodes),
+        false_alarms_per_hour=counts["false"] / _hours(episodes, scored),
     )
 
 

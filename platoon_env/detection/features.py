@@ -1,0 +1,33 @@
+"""A detector's evidence as one matrix, with the columns that a dataset has."""
+
+import numpy as np
+
+from platoon_env.arrays import Floats
+from platoon_env.detection.detector import Evidence
+from platoon_env.detection.radio_detector import RadioEvidence
+from platoon_env.errors import check_type
+from platoon_env.scenarios import SENSORS
+
+FEATURES = [  # lists, since pandas takes a tuple for the name of one column
+    *SENSORS,
+    "last_command_ahead",
+    "last_command",
+    *(f"{part}_{sensor}" for part in ("innovation", "disagreement", "drift") for sensor in SENSORS),
+]
+RADIO_FEATURES = ["last_beacon_age", "radio_mismatch"]
+
+
+def feature_matrix(evidence: Evidence, radio: RadioEvidence | None = None) -> Floats:
+    """The evidence as the rows of a dataset, for a model that was trained on one.
+
+    Args:
+        evidence: what `Detector.suspect` is given.
+        radio: what `RadioDetector.suspect_radio` is given beside it, if the model takes that too.
+
+    Returns:
+        A new array, (n, 38), with the columns `FEATURES`; with `radio`, the two `RADIO_FEATURES` follow.
+    """
+    check_type("evidence", evidence, Evidence, "the Evidence that suspect is given")
+    if radio is not None:
+        check_type("radio", radio, RadioEvidence, "the RadioEvidence that suspect_radio is given")
+    return np.ascontiguousarray(np.column_stack([*evidence, *(radio or ())]), np.float64)
