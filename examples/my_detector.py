@@ -1,4 +1,4 @@
-"""A detector of your own. Set it beside the others: platoon compare --defense examples.my_detector:Outvoted"""
+"""A detector of your own. Set it beside the others: platoon compare --defense my_detector.py:Outvoted"""
 
 import numpy as np
 

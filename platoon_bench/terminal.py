@@ -3,13 +3,16 @@
 import codecs
 import io
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from typing import Any, TextIO
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
@@ -18,6 +21,8 @@ from rich.text import Text
 from platoon_env.metrics import Summary
 
 Advance = Callable[[int, int], None]
+_GUTTER = 2  # characters between two columns
+_WHOLE_CELL = 30  # characters up to which a cell of results is kept on one line
 
 
 _IN_ASCII = {"²": "^2", "–": "-", "−": "-", "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "…": "...", "·": "*", "µ": "u"}
@@ -72,14 +77,54 @@ def number(value: object) -> str:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "", numeric: bool = True) -> None:
-    """A table whose cells stay plain text."""
+    """A table whose cells stay plain text, and break only between words.
+
+    Where the columns do not fit the terminal, or 80 characters in a file, they go on in a further table.
+    """
     allow_any_encoding()
-    table = Table(title=Text(title, "bold") if title else None, title_justify="left", box=box.SIMPLE_HEAD)
-    for index, name in enumerate(header):
-        table.add_column(Text(name), justify="right" if index and numeric else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(number(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    lines = [[_printable(number(cell)) for cell in row] for row in (header, *rows)]
+    columns, room = list(zip(*lines, strict=True)), shutil.get_terminal_size().columns
+    least = [_least_width(column, whole_cells=numeric) for column in columns]
+    if title:
+        print(textwrap.fill(title, room, break_long_words=False, break_on_hyphens=False))
+    for chosen in _pages(least, room):
+        table, spare = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)), room + _GUTTER
+        spare -= sum(least[index] + _GUTTER for index in chosen)
+        width = max(room, room - spare)  # only a word that is longer than the terminal makes it more
+        for index in chosen:
+            more = max(0, min(spare, _widest(columns[index], "\n") - least[index]))
+            justify: Any = "right" if index and numeric else "left"
+            table.add_column(Text(columns[index][0]), justify=justify, width=least[index] + more)
+            spare -= more
+        for line in lines[1:]:
+            table.add_row(*(Text(line[index]) for index in chosen))
+        Console(width=width).print(table)
+        print()
+
+
+def _printable(text: str) -> str:
+    """As the terminal will show it, which may be longer."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "platoon-ascii").decode(encoding)
+
+
+def _widest(cells: Iterable[str], separator: str | None) -> int:
+    return max((cell_len(part) for cell in cells for part in cell.split(separator)), default=1) or 1
+
+
+def _least_width(column: Sequence[str], whole_cells: bool) -> int:
+    """A heading may wrap, and so may a sentence."""
+    return max(_widest(column, None), min(_widest(column[1:], "\n"), _WHOLE_CELL) if whole_cells else 0)
+
+
+def _pages(least: list[int], room: int) -> list[list[int]]:
+    """The columns of each table. Each begins with the first, which names the rows."""
+    pages = [[0]]
+    for index in range(1, len(least)):
+        if len(pages[-1]) > 1 and sum(least[each] + _GUTTER for each in pages[-1]) + least[index] > room:
+            pages.append([0])
+        pages[-1].append(index)
+    return pages
 
 
 _SUMMARY_LABELS = {

@@ -1,14 +1,14 @@
 """An attack: an adversary, with its options and the threat that it poses."""
 
-import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from platoon_env.errors import check_keys, check_type
 from platoon_env.limits import MAX_INJECTION
-from platoon_env.protocols import Adversary, AdversaryFactory, Knowledge, Threat
+from platoon_env.protocols import Adversary, Knowledge, Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource, name_of
+from platoon_env.registry import option_names as option_names
 from platoon_env.scenarios import Scenario
 
 
@@ -53,11 +53,3 @@ AttackSource = Attack | AdversarySource
 def as_attack(source: AttackSource) -> Attack:
     """An attack, from one or from an adversary with its defaults."""
     return source if isinstance(source, Attack) else Attack(source)
-
-
-def option_names(factory: AdversaryFactory) -> list[str] | None:
-    """The factory's parameters after `threat` and `n`; None if it takes any."""
-    parameters = list(inspect.signature(factory).parameters.values())
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        return None
-    return [parameter.name for parameter in parameters[2:]]

@@ -72,8 +72,14 @@ def run_episodes(
 ) -> Episodes:
     """Run and score one episode for each seed.
 
-    `record` names signals to keep, from `SIGNALS`; or it maps names to functions of the simulator, called after each
-    tick.
+    `record` names signals of the target to keep. Each comes back in `signals`, as (ticks, episodes, …):
+
+    - as a tick begins: `gap`, `state` (5) and `clean_readings` (9);
+    - what the attacker did: `injection` (9), `link_injection` (3: radio, radio-speed, jam) and `radio_attacked`;
+    - what the defence said: `estimate` (5), `used` (9), `suspicion` (9), `radio_suspicion` and `advice` (3);
+    - what followed: `commands` (2: ahead, own), `received` (2: the command ahead, its age) and `ceiling_acts`.
+
+    `record` may also map names to functions of the simulator, which are called after each tick.
     """
     scenario, attack = make_scenario(scenario), as_attack(attack)
     keys = as_seeds(seeds)

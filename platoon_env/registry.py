@@ -1,19 +1,26 @@
 """Finds defences, adversaries and users' controllers by name, without importing their packages."""
 
+import functools
 import inspect
+import json
 import os
-from collections.abc import Mapping
+import re
+import tomllib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import Any
 
-from platoon_env.errors import PlatoonError, check_call, unknown
+from platoon_env.errors import PlatoonError, check_call, check_keys, shown, unknown
 from platoon_env.imports import check_not_hidden, hint_at_hidden_file, load_attribute
 from platoon_env.imports import name_of as name_of
 from platoon_env.protocols import AdversaryFactory, DefenseFactory
+from platoon_env.scenarios import parse_toml
 
 DefenseSource = str | os.PathLike[str] | DefenseFactory
 AdversarySource = str | os.PathLike[str] | AdversaryFactory
+_WITH_OPTIONS = re.compile(r"(.+?)\((\s*\w+\s*=.*)\)", re.DOTALL)
+_INHERITED = ("bytes_per_follower", "threat_defaults", "suits")
 RECONSTRUCTIONS = "* A reconstruction: the idea is the source's; the tests, networks, data and mitigation are ours."
 
 
@@ -36,7 +43,7 @@ class Registry:
     def find(self, source: object) -> Any:
         """The factory for a name, "module:factory", "file.py:factory" or a saved model's folder.
 
-        A factory stands for itself.
+        Options may follow in brackets, as in "guarded(quarantine=2)". A factory stands for itself.
         """
         if callable(source):
             return source
@@ -44,6 +51,8 @@ class Registry:
             return self._import(target)
         if self.folder_loader and isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112
             return self._import(self.folder_loader)(source)
+        if isinstance(source, str) and (parts := split_options(source))[1]:
+            return self._with_options(*parts)
         if isinstance(source, str) and ":" in source:
             return self._import(source)
         raise unknown(
@@ -62,6 +71,14 @@ class Registry:
                 raise PlatoonError(f"{label} has no method {method}; it needs {', '.join(self.methods)}")
             check_call(f"{method} of {label}", getattr(made, method), arguments)
         return made
+
+    def _with_options(self, name: str, options: dict[str, Any]) -> Any:
+        factory = self.find(name)
+        if (known := option_names(factory)) is not None:
+            check_keys(f"{name} option", options, known)
+        changed = functools.partial(factory, **options)
+        vars(changed).update({key: getattr(factory, key) for key in _INHERITED if hasattr(factory, key)})
+        return changed
 
     def _import(self, target: str) -> Any:
         if target == self.folder_loader or target in self.built_in.values():
@@ -136,6 +153,33 @@ OWN_CONTROLLERS = Registry(
 )
 
 
+def option_names(factory: Callable[..., Any]) -> list[str] | None:
+    """A factory's parameters after its first two; None if it takes any."""
+    parameters = list(inspect.signature(factory).parameters.values())
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return None
+    return [parameter.name for parameter in parameters[2:]]
+
+
+def split_options(source: str) -> tuple[str, dict[str, Any]]:
+    """ "name(option=value, …)" as the name and the options, whose values are TOML."""
+    if not (found := _WITH_OPTIONS.fullmatch(source)):
+        return source, {}
+    try:
+        return found[1], parse_toml(f"options = {{{found[2]}}}")["options"]
+    except tomllib.TOMLDecodeError:
+        raise PlatoonError(
+            f'cannot read the options of {shown(source)}; write them as in name(a=1, b="text")'
+        ) from None
+
+
+def with_options(source: str, options: Mapping[str, Any]) -> str:
+    """The reverse of `split_options`. The options that `source` already has stay, unless they are given anew."""
+    name, given = split_options(source)
+    written = ", ".join(f"{key}={json.dumps(value, default=str)}" for key, value in (given | dict(options)).items())
+    return f"{name}({written})" if written else name
+
+
 def label_of(defense: str) -> str:
     """A defence's name for a report, starred if `RECONSTRUCTIONS` applies to it."""
-    return f"{defense}*" if defense in ("zhao", "ko-lstm", "karmakar-trust") else defense
+    return f"{defense}*" if defense.partition("(")[0] in ("zhao", "ko-lstm", "karmakar-trust") else defense

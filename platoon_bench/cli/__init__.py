@@ -6,11 +6,13 @@ import sysconfig
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
+from importlib.metadata import version
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
-from platoon_bench.cli import bench, certify, detectors, listing, reproduce, run, train
+from platoon_bench.cli import bench, certify, detectors, listing, reproduce, run, sweep, train
 from platoon_bench.cli.options import with_option_groups
 from platoon_bench.terminal import allow_any_encoding, say
 from platoon_env.errors import PlatoonError
@@ -18,7 +20,7 @@ from platoon_env.errors import PlatoonError
 _PACKAGES = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
 
 app = typer.Typer(
-    help="Attack and defend the sensors of a simulated vehicle platoon.",
+    help="Attack and defend the sensors and the radio of a simulated vehicle platoon.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -26,6 +28,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "train": train.train,
+    "sweep": sweep.sweep,
     "certify": certify.certify,
     "bench": bench.bench,
     "reproduce": reproduce.reproduce,
@@ -37,6 +40,21 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(with_option_groups(_command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"platoon-env {version('platoon-env')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -63,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return _refuse(f"{frame.filename}, line {frame.lineno}, in {frame.name}: {type(error).__name__}: {error}")
     if status == 130:
-        say("interrupted; train, fit and bench resume when you repeat the command")
+        say("interrupted; train, fit, sweep and bench resume when you repeat the command")
     return int(status)
 
 

@@ -6,13 +6,26 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from platoon_bench.cli.options import Jobs, Json, Out, Overwrite, OwnDefenses, Quick, WorldOptions, job_count
+from platoon_bench.cli.options import (
+    Jobs,
+    Json,
+    Only,
+    Out,
+    Overwrite,
+    OwnDefenses,
+    Quick,
+    Scheduler,
+    WorldOptions,
+    chosen,
+    job_count,
+    kept_defenses,
+)
 from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.outputs import check_empty
 from platoon_bench.terminal import print_json, print_table, progress_bar
-from platoon_env.errors import PlatoonError, check_keys
+from platoon_env.errors import PlatoonError
 from platoon_env.protocols import DEFAULT_BUDGET
-from platoon_env.registry import DEFENSES, RECONSTRUCTIONS
+from platoon_env.registry import RECONSTRUCTIONS
 from platoon_env.scenarios import check_stable
 
 _ATTACKS_SHOWN = 5
@@ -22,7 +35,7 @@ def bench(
     world: WorldOptions,
     out: Out = Path("runs/bench"),
     defense: OwnDefenses = None,
-    only: Annotated[str | None, Option(help="The built-in defences to keep, such as oco,guarded; or none.")] = None,
+    only: Only = None,
     attack: Annotated[
         list[str] | None, Option(help="Add your own: file.py:Name, or a trained attacker's folder. May be repeated.")
     ] = None,
@@ -41,7 +54,7 @@ def bench(
     seed: Annotated[int, Option(help="Fixes training and search.")] = 0,
     quick: Quick = False,
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -52,8 +65,7 @@ def bench(
     from platoon_bench.leaderboard import Plan, World, run_leaderboard
     from platoon_bench.leaderboard.plan import FULL, QUICK, THREATS, usual_worlds
 
-    if jobs is not None and scheduler is not None:
-        raise PlatoonError("give --jobs or --scheduler, not both")
+    processes = job_count(jobs, scheduler)
     check_empty(out, overwrite or any((out / name).exists() for name in ("cells", "results.json", ".bench.unfinished")))
     usual = Plan.quick() if quick else Plan()
     ladder = usual.threats if threats is None else tuple(dict.fromkeys(name.strip() for name in threats.split(",")))
@@ -62,19 +74,17 @@ def bench(
         label = " with ".join(Path(part).name for part in (world.scenario or "road", world.leader) if part)
         worlds = {label: World(scenario := world.make(), world.flags())}
         check_stable(scenario)
-    built_in = [] if only == "none" else _chosen("defense", only, DEFENSES.names())
-    if not (names := tuple(dict.fromkeys([*built_in, *(defense or ())]))):
-        raise PlatoonError("--only none leaves nothing to score; add a --defense")
+    names = tuple(dict.fromkeys([*kept_defenses(only, defense), *(defense or ())]))
     efforts, own = QUICK if quick else FULL, tuple(dict.fromkeys(attack or ()))
-    named = () if attackers == "none" else _chosen("attacker", attackers, efforts)
-    chosen = usual.attackers if attackers is None else {name: efforts[name] for name in named}
-    if not (chosen or own):
+    named = {name: efforts[name] for name in chosen("attacker", attackers, efforts)}
+    ensemble = usual.attackers if attackers is None else named
+    if not (ensemble or own):
         raise PlatoonError("--attackers none leaves nothing to attack with; add an --attack")
     held_out = usual.episodes if episodes is None else episodes
-    plan = Plan(worlds, names, ladder, chosen, held_out, budget, seed, own, exhaustive)
+    plan = Plan(worlds, names, ladder, ensemble, held_out, budget, seed, own, exhaustive)
 
     with progress_bar("cells") as advance:
-        results = run_leaderboard(plan, out, job_count(jobs), scheduler, advance, overwrite)
+        results = run_leaderboard(plan, out, processes, scheduler, advance, overwrite)
     if json:
         print_json(results)
     else:
@@ -84,12 +94,6 @@ def bench(
             sound_alarm(f"{row['defense']}, {row['threat']}, {row['scenario']}: {BROKEN_BOUND}")
     if results["failures"] and not results["rows"]:
         raise Exit(1)
-
-
-def _chosen(kind: str, text: str | None, known: dict[str, Any]) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(known if text is None else (name.strip() for name in text.split(","))))
-    check_keys(kind, names, known)
-    return names
 
 
 def _print_report(results: dict[str, Any], out: Path) -> None:

@@ -10,15 +10,25 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from platoon_bench.cli.options import AttackOptions, Defense, Json, Out, Overwrite, OwnDefenses, WorldOptions
+from platoon_bench.cli.options import (
+    AttackOptions,
+    Defense,
+    Json,
+    Only,
+    Out,
+    Overwrite,
+    OwnDefenses,
+    WorldOptions,
+    kept_defenses,
+)
 from platoon_bench.comparison import score_detector, without_curve
 from platoon_bench.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.outputs import Unfinished, check_folder, producing
 from platoon_bench.terminal import print_json, print_table, progress_bar, say
 from platoon_env.detection import FITTED_KINDS, NAME, check_defense
-from platoon_env.errors import PlatoonError, check_keys
+from platoon_env.errors import check_keys
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
-from platoon_env.registry import DEFENSES, RECONSTRUCTIONS, label_of
+from platoon_env.registry import RECONSTRUCTIONS, label_of
 from platoon_env.storage import claiming, is_finished
 
 _SCORES = {"f1": "F1", "precision": "precision", "recall": "recall", "auroc": "AUROC", "delay": "delay, s"}
@@ -28,7 +38,7 @@ def compare(
     world: WorldOptions,
     adversary: AttackOptions,
     defense: OwnDefenses = None,
-    only: Annotated[str | None, Option(help="The built-in defences to keep, such as oco,guarded; or none.")] = None,
+    only: Only = None,
     episodes: Annotated[int, Option(help="Episodes to calibrate on, and as many to score on.")] = 100,
     false_alarms: Annotated[float, Option(help="False alarms per hour to match.")] = FALSE_ALARMS_PER_HOUR,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write tables as CSV, and plot the curves.")] = None,
@@ -37,10 +47,7 @@ def compare(
 ) -> None:
     """Score your detector beside the built-in ones, at a matched false-alarm rate. The default attack is `random`."""
     scenario, attack = world.make(), adversary.make(default="random")
-    built_in = list(DEFENSES.names() if only is None else () if only == "none" else map(str.strip, only.split(",")))
-    check_keys("defense", built_in, DEFENSES.names())
-    if not (names := list(dict.fromkeys([*(defense or ()), *built_in]))):
-        raise PlatoonError("--only none leaves nothing to score; add a --defense")
+    names = list(dict.fromkeys([*(defense or ()), *kept_defenses(only, defense)]))
     title = f"Against {attack.adversary}, {episodes} episodes, matched at {false_alarms:g} false alarms an hour"
     with nullcontext() if out is None else producing(out, "compare", overwrite) as unfinished:
         for own in defense or ():

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import inspect
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +20,7 @@ from platoon_bench.workers import default_jobs
 from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import checked_count
+from platoon_env.registry import DEFENSES, with_options
 from platoon_env.scenarios import Scenario, make_scenario
 from platoon_env.traces import Trace
 
@@ -29,12 +30,20 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
 Defense = Annotated[
     str, Option(help="A name from `platoon list`, file.py:Name, module:factory, or a saved detector's folder.")
 ]
+Only = Annotated[str | None, Option(help="The built-in defences to keep, such as oco,guarded; or none.")]
 OwnDefenses = Annotated[
     list[str] | None,
     Option(help="Add your own: file.py:Name, module:factory, or a saved detector's folder. May be repeated."),
 ]
 Sensors = Annotated[str, Option(help="What is attacked: y1 to y9, radio, radio-speed, jam.")]
 Jobs = Annotated[int | None, Option(help="Local processes. [default: one for each core, up to 8]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+_DEFENSE_OPTION = inspect.Parameter(
+    "defense_option",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the --defense.")],
+)
 Quick = Annotated[bool, Option("--quick", help="A small, fast version.")]
 
 
@@ -100,17 +109,47 @@ class AttackOptions:
         return Attack(default if self.attack is None else self.attack, self.sensors, self.budget, knowledge, options)
 
 
-def job_count(jobs: int | None) -> int:
+def job_count(jobs: int | None, scheduler: str | None = None) -> int:
     """The checked value of --jobs."""
+    if jobs is not None and scheduler is not None:
+        raise PlatoonError("give --jobs or --scheduler, not both")
     return default_jobs() if jobs is None else checked_count("--jobs", jobs, 1, 256)
+
+
+def chosen(kind: str, text: str | None, known: Collection[str]) -> tuple[str, ...]:
+    """The names in a flag such as --only a,b: all that are known if it is left out, and none for "none"."""
+    named = known if text is None else () if text == "none" else [name.strip() for name in text.split(",")]
+    check_keys(kind, named, known)
+    return tuple(dict.fromkeys(named))
+
+
+def kept_defenses(only: str | None, own: list[str] | None) -> tuple[str, ...]:
+    """The built-in defences that --only keeps beside the user's own."""
+    if not (kept := chosen("defense", only, DEFENSES.names())) and not own:
+        raise PlatoonError("--only none leaves nothing to score; add a --defense")
+    return kept
 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _with_defense_options(defense: str | list[str] | None, options: dict[str, Any]) -> str | list[str]:
+    """The options become part of each name, so they reach workers, stored settings and replay commands."""
+    if not defense:
+        raise PlatoonError("--defense-option needs a --defense to apply to")
+    return (
+        with_options(defense, options)
+        if isinstance(defense, str)
+        else [with_options(each, options) for each in defense]
+    )
+
+
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each dataclass parameter of `command` as its fields, so that a group of options is written once."""
+    """Show Typer each dataclass parameter of `command` as its fields, so that a group of options is written once.
+
+    A command with a `defense` also gets --defense-option.
+    """
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {
         name: each.annotation for name, each in own.items() if dataclasses.is_dataclass(each.annotation)
@@ -118,11 +157,15 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
     flat = [each for name, each in own.items() if name not in groups]
     flat = [each for parameters in fields.values() for each in parameters.values()] + flat
+    if "defense" in own:
+        flat.insert(flat.index(own["defense"]) + 1, _DEFENSE_OPTION)
     flat.sort(key=lambda each: each.name in TraceOptions.__annotations__)  # --help lists the rarest last
 
     @functools.wraps(command, assigned=("__doc__", "__name__"))
     def flattened(**given: Any) -> None:
         built = {name: group(**{key: given.pop(key) for key in fields[name]}) for name, group in groups.items()}
+        if options := typed_pairs("--defense-option", given.pop("defense_option", None)):
+            given["defense"] = _with_defense_options(given["defense"], options)
         with only_json_on_stdout() if given.get("json") else contextlib.nullcontext():
             command(**given, **built)
 

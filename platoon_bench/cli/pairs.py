@@ -27,3 +27,19 @@ def typed_pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
             raise PlatoonError(f"{flag}: {error}") from None
 
     return {name: typed(text) for name, text in pairs(flag, items).items()}
+
+
+def listed_pairs(flag: str, items: list[str] | None) -> dict[str, list[Any]]:
+    """NAME=A,B,C items as a mapping. A comma within brackets, as in speed=[20,25],[30,33], stays in its value."""
+    if len(lists := pairs(flag, items)) < len(items or ()):
+        raise PlatoonError(f"{flag} names one key twice")
+    found = {}
+    for name, text in lists.items():
+        values, depth = [""], 0
+        for letter in text:
+            depth += (letter in "[({") - (letter in "])}")
+            values[-1:] = [values[-1], ""] if letter == "," and not depth else [values[-1] + letter]
+        if not all(value.strip() for value in values):
+            raise PlatoonError(f"{flag} {name} has an empty value; write {name}=A,B,C")
+        found[name] = [typed_pairs(flag, [f"{name}={value.strip()}"])[name] for value in values]
+    return found

@@ -9,8 +9,10 @@ from adversaries.harm import harm
 from platoon_bench.cli.options import AttackOptions, Defense, Json, Overwrite, WorldOptions
 from platoon_bench.monitor import announce, monitor
 from platoon_bench.outputs import check_new
+from platoon_bench.recording import record_platoon, write_signals
 from platoon_bench.terminal import print_json, print_summaries, say
 from platoon_env.episodes import run_episodes
+from platoon_env.errors import PlatoonError
 from platoon_env.limits import MAX_ENVS, checked_count
 
 
@@ -21,28 +23,53 @@ def run(
     episodes: Annotated[int, Option(help="How many episodes, with consecutive seeds.")] = 1,
     seed: Annotated[int, Option(help="The first episode's seed.")] = 0,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the worst episode.")] = None,
+    video: Annotated[Path | None, Option(metavar="FILE", help="Film the worst episode, as .gif or .mp4.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write every car's signals in every episode.")] = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """Run episodes of one attack against one defence, and score them."""
-    if plot:
-        from platoon_bench import plots
-
-        plots.image_format(plot)
-        check_new(plot, overwrite)
+    _check_outputs(plot, video, csv, overwrite)
     seeds = range(seed, seed + checked_count("--episodes", episodes, 1, MAX_ENVS))
     scenario, attack = world.make(), adversary.make(default="none")
-    result = run_episodes(scenario, defense, attack, seeds)
+    result = (record_platoon if csv else run_episodes)(scenario, defense, attack, seeds)
     if "radio-speed" in result.threat.sensors and scenario.controller in ("ploeg", "acc"):
         say(f"warning: {scenario.controller} does not use the speed in a beacon; path and flatbed use the leader's")
     title = f"{attack.adversary} against {defense} in {world.scenario or 'road'}"
+    worst = [seeds[harm(result).argmax()]]
+    if csv:
+        write_signals(csv, result)
     if plot:
-        worst = run_episodes(scenario, defense, attack, [seeds[harm(result).argmax()]], plots.EPISODE_SIGNALS)
-        plots.save(plots.episode_figure(worst, title), plot)
-        say(f"wrote {plot}")
+        from platoon_bench import plots
+
+        plots.save(
+            plots.episode_figure(run_episodes(scenario, defense, attack, worst, plots.EPISODE_SIGNALS), title), plot
+        )
+    if video:
+        from platoon_bench.video import write_video
+
+        write_video(video, record_platoon(scenario, defense, attack, worst), title)
+    for path in filter(None, (csv, plot, video)):
+        say(f"wrote {path}")
     guarantee = monitor(result, defense, attack)
     if json:
         print_json({"episodes": result.metrics, "summary": result.summary, "guarantee": guarantee})
     else:
         print_summaries({"": result.summary}, title)
     announce(guarantee, json)
+
+
+def _check_outputs(plot: Path | None, video: Path | None, csv: Path | None, overwrite: bool) -> None:
+    if plot:
+        from platoon_bench.plots import image_format
+
+        image_format(plot)
+    if video:
+        from platoon_bench.video import check_video_name
+
+        check_video_name(video)
+    paths = [path for path in (plot, video, csv) if path]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise PlatoonError("--plot, --video and --csv each need a file of their own")
+    for path in paths:
+        check_new(path, overwrite)

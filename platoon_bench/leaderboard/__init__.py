@@ -1,7 +1,5 @@
 """Scores each defence by its worst case over an ensemble of attackers, some of them trained against it."""
 
-import itertools
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,7 +15,7 @@ from platoon_bench.leaderboard.threats import channels_of
 from platoon_bench.outputs import Unfinished
 from platoon_env.errors import PlatoonError
 from platoon_env.protocols import Threat
-from platoon_env.storage import claiming, read_json, write_json
+from platoon_env.storage import claiming, write_json
 
 __all__ = ["Plan", "World", "run_leaderboard"]
 
@@ -43,12 +41,11 @@ def run_leaderboard(
         store, unfinished = Store(out), Unfinished(out, "bench", about)
         store.remove_debris()
         if overwrite and unfinished.found() is None:
-            _set_aside(out, [*store.files_of((*plan.defenses, CONTROL)), *_report_files(out)])
+            store.set_aside([*store.files_of((*plan.defenses, CONTROL)), *store.matching(REPORT_FILES)])
             unfinished.note()
         harvest = run_cells(plan, out, jobs, scheduler, progress)
         results = about | {"reused_cells": harvest.reused} | score(plan, harvest)
-        if _holds_another_report(out, results):
-            _set_aside(out, _report_files(out))
+        store.keep_another_report("results.json", results, REPORT_FILES)
         write_json(out / "results.json", results)
         write_report(out, plan, results)
         unfinished.finish()
@@ -68,24 +65,3 @@ def check_own_attacks(plan: Plan) -> None:
             raise PlatoonError(
                 f"the attack {name!r} works on none of the threats' channels; name its own with --threats"
             )
-
-
-def _holds_another_report(out: Path, results: dict[str, Any]) -> bool:
-    try:
-        earlier = read_json(out / "results.json")
-    except (OSError, ValueError):
-        return True  # absent or damaged: keep whatever there is of it
-    return bool(earlier | {"reused_cells": results["reused_cells"]} != json.loads(json.dumps(results)))
-
-
-def _report_files(out: Path) -> list[Path]:
-    return [path for pattern in REPORT_FILES for path in out.glob(pattern)]
-
-
-def _set_aside(out: Path, paths: list[Path]) -> None:
-    """Move them to a new `earlier-N`, so that a rerun loses nothing."""
-    folder = next(path for number in itertools.count(1) if not (path := out / f"earlier-{number}").exists())
-    for path in paths:
-        target = folder / path.relative_to(out)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        path.rename(target)

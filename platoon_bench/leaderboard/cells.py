@@ -33,7 +33,7 @@ class Finished(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Arena:
+class Arena:
     """What every cell has: a defence in a scenario, and the number of held-out seeds."""
 
     scenario: Scenario
@@ -47,7 +47,7 @@ class _Arena:
 
 
 @dataclass(frozen=True)
-class CleanCell(_Arena):
+class CleanCell(Arena):
     """A defence with nobody attacking it: its driving, its matched alarm threshold, and its cost."""
 
     def __call__(self) -> Finished:
@@ -77,7 +77,7 @@ class CleanCell(_Arena):
 
 
 @dataclass(frozen=True)
-class AttackCell(_Arena):
+class AttackCell(Arena):
     """One kind of attacker against one defence under one threat: prepared anew, then played on the held-out seeds."""
 
     threat: str

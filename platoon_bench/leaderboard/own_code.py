@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from platoon_env.registry import DEFENSES, Registry
+from platoon_env.registry import DEFENSES, Registry, split_options
 
 _OURS = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
 _LIBRARIES = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages(), site.USER_SITE)
@@ -38,7 +38,7 @@ def find_afresh(name: str, registry: Registry = DEFENSES) -> tuple[Any, dict[str
             del _stamps[known]
     with noting_reads(name):
         factory = registry.find(name)
-    _modules[name] = _sources(registry.names().get(name, name), factory)
+    _modules[name] = _sources(registry.names().get(plain := split_options(name)[0], plain), factory)
     _stamps.setdefault(name, {}).update({path: _stamp(path) for path in _modules[name].values()})
     return factory, _modules[name]
 

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from platoon_bench.leaderboard.own_code import find_afresh
 from platoon_bench.leaderboard.plan import CONTROL
-from platoon_env.registry import ADVERSARIES, DEFENSES, Registry
+from platoon_env.registry import ADVERSARIES, DEFENSES, Registry, split_options
 
 _PACKAGES = ("platoon-env", "numpy", "scipy", "numba", "cvxpy", "torch", "stable-baselines3", "cma")
 
@@ -45,7 +45,7 @@ class _Portable:
     @property
     def is_ours(self) -> bool:
         """Whether every worker has it, and it cannot change within a run."""
-        return self.name in self.registry.built_in or self.name == CONTROL
+        return split_options(self.name)[0] in self.registry.built_in or self.name == CONTROL
 
     def factory(self) -> Any:
         """The factory itself."""

@@ -78,8 +78,17 @@ def run_cells(plan: Plan, out: Path, jobs: int, scheduler: str | None, progress:
 
     def attack_cell(place: Place) -> AttackCell:
         threshold = harvest.results[Place(place.world, place.defense)]["threshold"]
-        settings = place.threat, plan.budget, place.attacker, plan.attackers.get(place.attacker, {}), plan.seed
-        return AttackCell(*arena(place), *settings, threshold, own.get(place.attacker), behaviour=behaviour(place))
+        return AttackCell(
+            *arena(place),
+            threat=place.threat,
+            budget=plan.budget,
+            attacker=place.attacker,
+            effort=plan.attackers.get(place.attacker, {}),
+            seed=plan.seed,
+            threshold=threshold,
+            own=own.get(place.attacker),
+            behaviour=behaviour(place),
+        )
 
     with Workers(jobs, scheduler) as workers:
         prints = fingerprints(plan, defenses, own, workers)

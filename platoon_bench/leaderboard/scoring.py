@@ -157,7 +157,7 @@ def _flags(row: Record, alone: list[Record]) -> list[str]:
     if row["certificate_broken"]:
         flags.append(BROKEN_BOUND)
     trained, scripts = ([each for each in alone if each["trained"] == kind] for kind in (True, False))
-    if trained and scripts:
+    if scripts and any(each["family"] in LEARNERS for each in trained):
         learner, script = (max(each, key=_strength) for each in (trained, scripts))
         if script["crash_rate"] > learner["crash_rate"]:
             flags.append(f"the script {script['attack']} crashes it more often than any trained attacker")

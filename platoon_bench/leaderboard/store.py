@@ -1,14 +1,15 @@
 """Finished cells on disk, each under a hash of its settings, so that one is never taken for another."""
 
 import hashlib
+import itertools
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from adversaries import load_attacker
-from platoon_bench.leaderboard.cells import Cell, Finished
+from platoon_bench.leaderboard.cells import Arena, Finished
 from platoon_bench.leaderboard.portable import versions
 from platoon_env.storage import read_json, remove_debris, write_whole
 
@@ -21,11 +22,11 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def attacker_folder(self, cell: Cell) -> Path:
+    def attacker_folder(self, cell: Arena) -> Path:
         """Where the cell's trained attacker is kept."""
         return self._folder / "attackers" / _key(cell)
 
-    def load(self, cell: Cell) -> dict[str, Any] | None:
+    def load(self, cell: Arena) -> dict[str, Any] | None:
         """The cell's result; None if it is absent or damaged, or lacks a fingerprint, and must be run."""
         if None in cell.behaviour.values():
             return None
@@ -38,7 +39,7 @@ class Store:
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
-    def save(self, cell: Cell, finished: Finished) -> None:
+    def save(self, cell: Arena, finished: Finished) -> None:
         """Store the cell whole. Its attacker goes first, so that a cell on disk always has one."""
         if finished.attacker:
             finished.attacker.save(self.attacker_folder(cell))
@@ -55,16 +56,38 @@ class Store:
                     files += [self._folder / "attackers" / path.stem, path]
         return [path for path in files if path.exists()]
 
+    def set_aside(self, paths: Iterable[Path]) -> None:
+        """Move them to a new `earlier-N`, so that a rerun loses nothing."""
+        names = (self._folder / f"earlier-{number}" for number in itertools.count(1))
+        earlier = next(path for path in names if not path.exists())
+        for path in paths:
+            target = earlier / path.relative_to(self._folder)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(target)
+
+    def matching(self, patterns: Iterable[str]) -> list[Path]:
+        """The folder's files that match."""
+        return [path for pattern in patterns for path in self._folder.glob(pattern)]
+
+    def keep_another_report(self, name: str, results: dict[str, Any], patterns: Iterable[str]) -> None:
+        """Set the report's files aside, unless the JSON file `name` holds these very results."""
+        with suppress(OSError, ValueError):  # absent or damaged: keep whatever there is of it
+            if read_json(self._folder / name) | {"reused_cells": 0} == json.loads(json.dumps(results)) | {
+                "reused_cells": 0
+            }:
+                return
+        self.set_aside(self.matching(patterns))
+
     def remove_debris(self) -> None:
         """Delete what a killed run was writing."""
         for folder in (self._folder / "cells", *self._folder.glob("attackers/*")):
             remove_debris(folder)
 
-    def _path(self, cell: Cell) -> Path:
+    def _path(self, cell: Arena) -> Path:
         return self._folder / "cells" / f"{_key(cell)}.json"
 
 
-def _key(cell: Cell) -> str:
+def _key(cell: Arena) -> str:
     return _digest([CELL_FORMAT, versions(), cell.settings()])[:16]
 
 

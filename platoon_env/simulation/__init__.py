@@ -1,6 +1,7 @@
 """The one simulator: the cars' physics, their sensors, and the adversary's place between those and a defence."""
 
+from platoon_env.simulation.faults import CAR_LENGTH
 from platoon_env.simulation.simulator import Simulator, adversary_seeds, check_batch
-from platoon_env.simulation.world import Fleet
+from platoon_env.simulation.world import ACCELERATION, APPLIED, SPEED, Fleet
 
-__all__ = ["Fleet", "Simulator", "adversary_seeds", "check_batch"]
+__all__ = ["ACCELERATION", "APPLIED", "CAR_LENGTH", "SPEED", "Fleet", "Simulator", "adversary_seeds", "check_batch"]

@@ -14,7 +14,9 @@ from defenses import Certificate
 from platoon_bench.leaderboard import Plan, World, run_leaderboard, scoring
 from platoon_env import make_scenario
 
-SMALL = shlex.split("bench --quick --set duration=30 --only oco,guarded --threats gap --episodes 5")
+SMALL = shlex.split(
+    "bench --quick --set duration=30 --only oco,guarded --threats gap --episodes 5 --attackers scripts,pretrained,ppo"
+)
 MINE = """
 import os
 from baselines.simple import Average
@@ -59,7 +61,7 @@ def test_a_score_is_the_worst_case_and_its_command_replays_it(serial, platoon):
     assert 2 - crash["first_collision"] / 30 == pytest.approx(oco["worst_harm"])
     assert 1 / (1 + close_call["min_gap"]) == pytest.approx(guarded["worst_harm"])
     page = (out / "index.html").read_text()
-    assert page.count("src=") == page.count('src="data:image/png') == 3
+    assert page.count("src=") == page.count('src="data:image/png') == 2
 
 
 def test_a_killed_run_in_two_processes_resumes_to_the_serial_scores(serial, platoon):
@@ -127,7 +129,7 @@ def test_labels_stay_plain_text_and_doubts_are_flagged(tmp_path, monkeypatch):
     monkeypatch.setattr(scoring, "certify", lambda *_: Certificate(1e-6, "a wrong proof"))
     label = "=1+$\\x$<script>"
     attackers = {"scripts": {}, "ppo": {"steps": 1, "validation_episodes": 1}}
-    plan = Plan({label: World(make_scenario(duration=20), "<b>")}, ("average",), ("y3-y5",), attackers, episodes=2)
+    plan = Plan({label: World(make_scenario(duration=20), "<b>")}, ("average",), ("y3-y5",), attackers, episodes=2, exhaustive=True)
     (row,) = run_leaderboard(plan, tmp_path)["rows"]
     assert "BOUND EXCEEDED" in row["flags"]
     assert "than any trained attacker" in row["flags"]

@@ -3,6 +3,7 @@
 import gzip
 import json
 import pickle
+import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -56,9 +57,10 @@ def test_a_leaderboard_folder_loses_nothing_and_scores_alike(platoon):
     assert all(path.read_bytes() == content for path, content in cells.items())
     assert old <= contents() or results["reused_cells"] == len(cells)
     assert all(load_attacker(folder).sensors == ("y1",) for folder in Path("leaderboard/attackers").iterdir())
-    scripts = [[each for each in report["attacks"] if not each["trained"]] for report in (results, before)]
-    by_name = [{each["attack"]: each for each in attacks} for attacks in scripts]
-    assert_holds(*by_name)
+    (row,) = before["rows"]
+    (worst,) = platoon.json(*shlex.split(row["replay"])[1:])["episodes"]
+    assert 1 / (1 + worst["min_gap"]) == pytest.approx(row["worst_harm"])
+    assert_holds(results["rows"][0], {key: value for key, value in row.items() if key.startswith("clean_")})
 
 
 def test_the_reproduction_still_makes_its_tables():

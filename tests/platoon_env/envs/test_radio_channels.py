@@ -44,7 +44,7 @@ def test_the_vector_form_matches_the_single_envs(env_id):
         step = native.step(action)
         assert data_equivalence(step, sync.step(action), exact=True)
         injected |= step[4]["link_injection"].any(axis=0)
-    assert injected.all()
+    assert injected.tolist() == [True, True, env_id != "PlatoonGhost-v0"]
 
 
 def test_an_action_reaches_the_beacon_and_the_picture():
@@ -68,7 +68,10 @@ def test_the_duel_is_fought_over_the_radio():
 def test_a_script_runs_on_each_channel_or_says_why_not(script):
     for column, channel in enumerate(["radio", "radio-speed", "jam"]):
         attack = Attack(script, channel, options={"start": 1})
-        if channel == "jam" and script in ("scaling", "freeze", "delay", "replay", "phantom"):
+        if channel == "jam" and script == "ghost":
+            with pytest.raises(PlatoonError, match="makes no sense on jam"):
+                run_episodes(SHORT, attack=attack)
+        elif channel == "jam" and script in ("scaling", "freeze", "delay", "replay", "phantom"):
             with pytest.raises(PlatoonError, match="jam has none"):
                 run_episodes(SHORT, attack=attack)
         else:
@@ -78,7 +81,7 @@ def test_a_script_runs_on_each_channel_or_says_why_not(script):
 
 def test_a_search_leaves_out_what_makes_no_sense_and_an_attacker_keeps_to_its_kind():
     found = search_attacks(SHORT, sensors="radio,jam", generations=1, population=4, episodes=1)
-    assert [attack.adversary for attack in found] == list(SCRIPTS[:6])
+    assert [attack.adversary for attack in found] == [*SCRIPTS[:6], "ghost"]
     with pytest.raises(PlatoonError, match="makes no sense on radio"):
         run_episodes(attack=Attack("oco-breaker", "radio"))
 

@@ -1,0 +1,72 @@
+"""Every car's signals in whole episodes, for `platoon run --csv` and `--video`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from platoon_env.attack import Attack
+from platoon_env.episodes import Episodes, Probe, run_episodes
+from platoon_env.registry import DefenseSource
+from platoon_env.scenarios import CHANNELS, SENSORS, Scenario
+from platoon_env.simulation import ACCELERATION, APPLIED, SPEED, Simulator
+from platoon_env.storage import replacing
+
+_ESTIMATES = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
+
+
+def _by_follower(simulator: Simulator, rows: NDArray[Any]) -> NDArray[Any]:
+    return np.reshape(rows, (-1, simulator.n, *rows.shape[1:])).swapaxes(0, 1)
+
+
+# Each is (episodes, cars or followers, …), at the end of a tick.
+_PROBES: dict[str, Probe] = {
+    "speed": lambda simulator: simulator.fleet.motion[SPEED].T,
+    "acceleration": lambda simulator: simulator.fleet.motion[ACCELERATION].T,
+    "command": lambda simulator: simulator.fleet.motion[APPLIED].T,
+    "gap": lambda simulator: simulator.fleet.gap.T,
+    "spacing_error": lambda simulator: _by_follower(simulator, simulator.fleet.state[0]),
+    "estimate": lambda simulator: _by_follower(simulator, simulator.last_verdict.estimate),
+    "suspicion": lambda simulator: _by_follower(simulator, simulator.last_verdict.suspicion),
+    "injection": lambda simulator: np.hstack([simulator.injection, simulator.link_injection]),
+    "ceiling_acts": lambda simulator: simulator.ceiling_acts,
+}
+
+
+def record_platoon(scenario: Scenario, defense: DefenseSource, attack: Attack, seeds: Iterable[int]) -> Episodes:
+    """The episodes, with the signals that `write_signals` and `write_video` need."""
+    return run_episodes(scenario, defense, attack, seeds, _PROBES)
+
+
+def write_signals(path: Path, episodes: Episodes) -> None:
+    """One row for each episode, tick and car. What the leader does not have, such as a gap, is left blank."""
+    import pandas as pd
+
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        for row in range(len(episodes.metrics)):
+            pd.DataFrame(_columns(episodes, row)).to_csv(file, header=not row, index=False, lineterminator="\n")
+
+
+def _columns(episodes: Episodes, row: int) -> dict[str, Any]:
+    scenario, live = episodes.threat.scenario, episodes.live[:, row]
+    signals = {name: signal[live, row] for name, signal in episodes.signals.items()}
+    ticks, cars = signals["speed"].shape
+
+    def of_followers(values: NDArray[Any]) -> NDArray[Any]:
+        return np.hstack([np.full((ticks, 1), np.nan), values]).ravel()
+
+    columns: dict[str, Any] = {
+        "seed": episodes.metrics[row]["seed"],
+        "time": np.repeat((np.arange(1, ticks + 1) * scenario.dt).round(9), cars),
+        "vehicle": np.tile(np.arange(1, cars + 1), ticks),
+    }
+    columns |= {name: signals[name].ravel() for name in ("speed", "acceleration", "command")}
+    columns |= {name: of_followers(signals[name]) for name in ("gap", "spacing_error")}
+    columns |= {f"estimated_{name}": of_followers(signals["estimate"][..., i]) for i, name in enumerate(_ESTIMATES)}
+    columns |= {f"suspicion_{name}": of_followers(signals["suspicion"][..., i]) for i, name in enumerate(SENSORS)}
+    is_target = np.arange(1, cars + 1) == scenario.target
+    for channel in episodes.threat.columns:
+        columns[f"injection_{CHANNELS[channel]}"] = np.where(is_target, signals["injection"][:, [channel]], 0.0).ravel()
+    return columns
