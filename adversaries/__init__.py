@@ -2,6 +2,7 @@
 
 from adversaries.free_search import search_free_form
 from adversaries.learned import Attacker, load_attacker
+from adversaries.own_agents import policy_attacker, save_attacker
 from adversaries.recipe import Recipe
 from adversaries.script import Range, Script
 from adversaries.search import search_attacks
@@ -13,6 +14,8 @@ __all__ = [
     "Recipe",
     "Script",
     "load_attacker",
+    "policy_attacker",
+    "save_attacker",
     "search_attacks",
     "search_free_form",
     "train_attacker",

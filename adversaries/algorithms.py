@@ -1,5 +1,6 @@
 """The stable-baselines3 learners, with the settings that suit these envs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,24 @@ from adversaries.recipe import Recipe
 from platoon_env.storage import Part
 
 
-def make_learner(algo: str, env: VecEnv, seed: int, discount: float = Recipe.discount) -> BaseAlgorithm:
-    """An untrained "ppo", "sac" or "td3" model."""
-    common: dict[str, Any] = {"policy": "MlpPolicy", "env": env, "learning_rate": 1e-3, "seed": seed, "device": "cpu"}
-    common["gamma"] = discount
-    off_policy: dict[str, Any] = {
-        "buffer_size": 300_000,
-        "learning_starts": 8 * env.num_envs,
-        "policy_kwargs": {"net_arch": [64, 64]},
-        "tau": 0.02,
-    }
-    learner: BaseAlgorithm
-    if algo == "ppo":
+def make_learner(
+    algo: str, env: VecEnv, seed: int, discount: float = Recipe.discount, hyper: Mapping[str, Any] | None = None
+) -> BaseAlgorithm:
+    """An untrained "ppo", "sac" or "td3" model. `hyper` replaces our settings."""
+    off_policy = {"buffer_size": 300_000, "learning_starts": 8 * env.num_envs, "net_arch": [64, 64], "tau": 0.02}
+    ours: dict[str, dict[str, Any]] = {
         # Jitter shows in the residuals, so exploration starts small.
-        learner = PPO(**common, n_steps=64, batch_size=1024, n_epochs=4, policy_kwargs={"log_std_init": -1.5})
-    elif algo == "sac":
-        learner = SAC(**common, **off_policy, ent_coef="auto_0.02")
-    else:
+        "ppo": {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "log_std_init": -1.5},
+        "sac": off_policy | {"ent_coef": "auto_0.02"},
+        "td3": off_policy | {"action_noise": 0.2},
+    }
+    settings = {"learning_rate": 1e-3, "gamma": discount, **ours[algo], **(hyper or {})}
+    settings["policy_kwargs"] = {name: settings.pop(name) for name in ("net_arch", "log_std_init") if name in settings}
+    if "action_noise" in settings:
         actions = np.ones(env.action_space.shape or ())
-        learner = TD3(**common, **off_policy, action_noise=NormalActionNoise(0 * actions, 0.2 * actions))
+        settings["action_noise"] = NormalActionNoise(0 * actions, settings["action_noise"] * actions)
+    kind = {"ppo": PPO, "sac": SAC, "td3": TD3}[algo]
+    learner: BaseAlgorithm = kind("MlpPolicy", env, seed=seed, device="cpu", **settings)
     learner.set_logger(Logger(folder=None, output_formats=[]))  # the default leaves a folder behind
     return learner
 

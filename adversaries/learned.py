@@ -1,28 +1,31 @@
 """Trained attackers, stored as tensors and JSON."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from platoon_env.arrays import Bools, Floats, Ints, Seeds
-from platoon_env.errors import PlatoonError, check_keys
+from platoon_env.arrays import Bools, Floats, Ints, Seeds, Singles
+from platoon_env.errors import PlatoonError, check_call, check_keys
 from platoon_env.kernels import as_lanes
+from platoon_env.limits import checked_array
 from platoon_env.protocols import Knowledge, Threat, View
 from platoon_env.scenarios import LINK_CHANNELS, Scenario, make_scenario, sensor_names
 from platoon_env.steering import Steering, SteeringName, make_steering
-from platoon_env.storage import POLICY_FORMAT, Policy, as_folder, load_model, reading, save_model
+from platoon_env.storage import POLICY_FORMAT, Policy, as_folder, is_sb3, load_model, reading, save_model
 
 NAME = "attacker"
+PolicyFunction = Callable[[Singles], Any]  # from a batch of observations to a batch of actions
 
 
 @dataclass(frozen=True, eq=False)
 class Attacker:
     """A policy with the threat that it was trained for. It is an adversary factory: use it wherever a name goes."""
 
-    policy: Policy
+    policy: Policy | PolicyFunction  # only a Policy can be saved
     steering: SteeringName
     sensors: tuple[str, ...]
     budget: float
@@ -31,8 +34,12 @@ class Attacker:
     training: dict[str, Any] = field(default_factory=dict)  # how it was made, for the record
 
     def __post_init__(self) -> None:
-        if not isinstance(self.policy, Policy):
-            raise PlatoonError(f"policy must be a Policy, as Policy.from_sb3 gives, not {type(self.policy).__name__}")
+        if not callable(self.policy) or isinstance(self.policy, type) or is_sb3(self.policy):
+            raise PlatoonError(
+                f"policy must be a Policy or a function of observations, not {type(self.policy).__name__}; "
+                "policy_attacker takes a stable-baselines3 model"
+            )
+        check_call("the policy", self.policy, ["observations"])
         if not isinstance(self.training, dict):
             raise PlatoonError(f"training must be a table of settings, not {type(self.training).__name__}")
         object.__setattr__(self, "sensors", sensor_names(self.sensors))
@@ -59,17 +66,26 @@ class Attacker:
         """The threat that it was trained for."""
         return {"sensors": self.sensors, "budget": self.budget, "knowledge": self.knowledge}
 
+    def checked(self) -> Self:
+        """Itself, after one launch, which holds its threat, steering and network to one another in any scenario."""
+        self(Threat(make_scenario("road"), self.sensors, self.budget, self.knowledge), 1)
+        return self
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Store it as `attacker.json` and a safetensors file."""
-        policy, tensors = _checked(self).policy.stored()
+        if not isinstance(self.policy, Policy):
+            raise PlatoonError("a function cannot be stored; keep its attacker in a file, and give it as file.py:name")
+        self.checked()
+        policy, tensors = self.policy.stored()
         save_model(as_folder(folder), NAME, vars(self) | {"format": self.policy.format, "policy": policy}, tensors)
 
 
 class PolicyAdversary:
     """Acts as the policy did in its env."""
 
-    def __init__(self, policy: Policy, steering: Steering, n: int) -> None:
-        if (policy.inputs, policy.outputs) != (steering.scaler.size, len(steering.action)):
+    def __init__(self, policy: Policy | PolicyFunction, steering: Steering, n: int) -> None:
+        sizes = steering.scaler.size, len(steering.action)
+        if isinstance(policy, Policy) and (policy.inputs, policy.outputs) != sizes:
             raise PlatoonError("the attacker's network does not fit its sensors, steering and knowledge")
         self._policy, self._steering = policy, steering
         self._age: Ints = np.zeros(n, np.int64)
@@ -81,9 +97,19 @@ class PolicyAdversary:
     def inject(self, view: View) -> Floats:
         steering, heard = self._steering, (as_lanes(view.readings), as_lanes(view.commands))
         if (due := self._age % steering.ticks == 0).any():
-            np.copyto(steering.action, self._policy(steering.observe(*heard, view)).T, where=due)
+            np.copyto(steering.action, self._actions(steering.observe(*heard, view)).T, where=due)
         self._age += 1
         return steering.unit * steering.inject(*heard).T
+
+    def _actions(self, observations: Singles) -> Floats:
+        """A function's are checked and clipped, as the env does it."""
+        if isinstance(self._policy, Policy):
+            return self._policy(observations)
+        answer, shape = self._policy(observations), self._steering.action.shape[::-1]
+        actions = checked_array("the policy's actions", answer.tolist() if hasattr(answer, "detach") else answer)
+        if actions.shape != shape:
+            raise PlatoonError(f"the policy must give actions of shape {shape}, not {actions.shape}")
+        return actions.clip(-1, 1)
 
 
 def load_attacker(folder: str | os.PathLike[str]) -> Attacker:
@@ -92,13 +118,7 @@ def load_attacker(folder: str | os.PathLike[str]) -> Attacker:
     with reading(Path(folder) / f"{NAME}.json"):
         check_keys("setting", settings, [each.name for each in fields(Attacker)])
         settings["policy"] = Policy.from_stored(settings["policy"], tensors)
-        return _checked(Attacker(**settings))
-
-
-def _checked(attacker: Attacker) -> Attacker:
-    """Launch it once, which holds its threat, steering and network to one another; any scenario will do."""
-    attacker(Threat(make_scenario("road"), attacker.sensors, attacker.budget, attacker.knowledge), 1)
-    return attacker
+        return Attacker(**settings).checked()
 
 
 class OcoBreaker(PolicyAdversary):

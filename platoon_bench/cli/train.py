@@ -8,6 +8,7 @@ from typer import Option
 
 from adversaries import Recipe, train_attacker
 from platoon_bench.cli.options import Defense, Json, Out, Overwrite, Sensors, WorldOptions
+from platoon_bench.cli.pairs import typed_pairs
 from platoon_bench.monitor import announce, monitor
 from platoon_bench.outputs import check_folder
 from platoon_bench.terminal import print_json, print_summaries, progress_bar, say
@@ -32,26 +33,44 @@ def train(
     objective: Annotated[str, Option(help="collision, split, discomfort or sickness.")] = "collision",
     suspicion_penalty: Annotated[float, Option(help="The cost of each second under full suspicion.")] = 0.0,
     push: Annotated[float | None, Option(help="The limit on the acceleration of the phantom or the ghost.")] = None,
+    hyper: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A setting of the algorithm, such as learning_rate=3e-4.")
+    ] = None,
+    tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to the folder tensorboard in --out.")] = False,
     episodes: Annotated[int, Option(help="Held-out episodes to score it on.")] = 100,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """Train an attacker, and score it on held-out seeds. An interrupted run resumes."""
     names: dict[str, Any] = {"algo": algo.lower(), "steering": steering, "knowledge": knowledge, "objective": objective}
-    names |= {"steps": steps, "seed": seed, "discount": discount}
+    names |= {"steps": steps, "seed": seed, "discount": discount, "hyper": typed_pairs("--hyper", hyper)}
     recipe = Recipe(budget=budget, suspicion_penalty=suspicion_penalty, push=push, **names)
     held_out = split_seeds("test", episodes)
     check_folder(out)
     scenario = world.make()
     with progress_bar(f"training {algo}") as advance:
-        attacker = train_attacker(scenario, defense, sensors, recipe, out, overwrite, advance)
+        attacker = train_attacker(scenario, defense, sensors, recipe, out, overwrite, advance, tensorboard)
+    title = f"{algo} on {sensors} against {defense}"
+    _draw_curve(out, title)
     result = run_episodes(scenario, defense, attacker, held_out)
     guarantee = monitor(result, defense, Attack(attacker))
     if json:
         print_json({"summary": result.summary, "guarantee": guarantee, "out": str(out)})
     else:
-        print_summaries({"held out": result.summary}, f"{algo} on {sensors} against {defense}")
+        print_summaries({"held out": result.summary}, title)
     announce(guarantee, json)
     if not json:
         replay = shlex.join(["--defense", defense, "--attack", str(out), "--plot", "crash.png"])
-        say(f"saved in {out}; replay it with: platoon run {world.flags()} {replay}".replace("  ", " "))
+        say(
+            f"saved in {out}, with its learning curve; replay it with: platoon run {world.flags()} {replay}".replace(
+                "  ", " "
+            )
+        )
+
+
+def _draw_curve(out: Path, title: str) -> None:
+    from adversaries.progress import PROGRESS_FILE
+    from platoon_bench import plots
+    from platoon_bench.learning_curve import learning_curve
+
+    plots.save(learning_curve(out / PROGRESS_FILE, title), out / "learning-curve.png")

@@ -36,6 +36,8 @@ class AttackGame(Game):
         threat = Threat(world, sensor_names(sensors), budget, knowledge)
         simulator = Simulator(threat, defense, n)
         self.steering = make_steering(self.steering_name, threat, n, push)
+        self.attack_terms = {key: getattr(threat, key) for key in ("sensors", "budget", "knowledge")}
+        self.attack_terms |= {"steering": self.steering_name, "push": None if push is None else float(push)}
         self.ticks_per_step = self.steering.ticks
         self._objective, key, prize = make_objective(objective, simulator)
         self._stealth = Stealth(simulator, suspicion_penalty)

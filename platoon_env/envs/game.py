@@ -22,6 +22,7 @@ class Game(OwnsArrays, ABC):
 
     ticks_per_step = 1
     reporter: Reporter
+    attack_terms: dict[str, Any] | None = None  # what an `Attacker` needs to act as the agent does; plain data
 
     def __init__(self, simulator: Simulator, observations: int, actions: int, lowest_action: float) -> None:
         self.simulator, self.n = simulator, simulator.n

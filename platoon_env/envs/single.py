@@ -49,6 +49,11 @@ class PlatoonEnv(gymnasium.Env[Singles, Singles]):
             spec = dataclasses.replace(spec, max_episode_steps=self.game.steps)
         vars(self)["spec"] = spec
 
+    @property
+    def attack_terms(self) -> dict[str, Any] | None:
+        """The agent's steering and threat, if it attacks."""
+        return self.game.attack_terms
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:

@@ -15,7 +15,6 @@ from platoon_env.storage.models import (
 )
 from platoon_env.storage.policy import POLICY_FORMAT, Policy
 from platoon_env.storage.provenance import Task, is_sb3
-from platoon_env.storage.wrappers import training_env
 
 __all__ = [
     "MODEL_FORMAT",
@@ -41,7 +40,6 @@ __all__ = [
     "remove_model",
     "replacing",
     "save_model",
-    "training_env",
     "write_json",
     "write_whole",
 ]

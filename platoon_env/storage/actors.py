@@ -11,7 +11,9 @@ from platoon_env.arrays import Floats, Singles
 from platoon_env.errors import PlatoonError
 
 ACTIVATIONS = ("tanh", "relu")
-AS_A_FUNCTION = "policy_defense also takes a function of the env's observations, which may call the model"
+AS_A_FUNCTION = (
+    "policy_defense and policy_attacker also take a function of the env's observations, which may call the model"
+)
 Layers = tuple[tuple[Floats, Floats], ...]  # weight (outputs, inputs) and bias
 
 _PLAIN_PARTS = ("Sequential", "Linear", "Tanh", "ReLU", "Hardtanh", "Dropout", "Identity")

@@ -59,17 +59,6 @@ def wrapping_of(model: Any) -> Wrapping:
     return found
 
 
-def training_env(model: Any) -> Any:
-    """The unwrapped platoon env of a model, single or batched, which has the `game` that it plays."""
-    env = wrapping_of(model).env
-    if env is None:
-        raise PlatoonError(
-            "the model has no platoon env in this process; give it the one that it was trained in with "
-            "model.set_env, unbatched, in a DummyVecEnv or from our make_vec_env"
-        )
-    return env
-
-
 def _look_into(env: Any, found: Wrapping) -> None:
     others = []
     while env is not env.unwrapped:
@@ -101,7 +90,7 @@ def _ask_workers(batch: Any, found: Wrapping) -> None:
     for description in dict.fromkeys(batch.env_method("__str__")):  # <Monitor<DetectEnv<PlatoonDetect-v0>>>
         *wrappers, core = re.findall(r"<(\w+)(?=<| instance>)", description) or [description]
         found.rescalers.update(name for name in wrappers if name in _RESCALERS)
-        if core not in ("AttackEnv", "PhantomEnv", "DetectEnv"):
+        if core not in ("AttackEnv", "PhantomEnv", "GhostEnv", "DetectEnv"):
             found.doubts.append(f"the model's env is a {core}, which is not one of the platoon envs")
         found.doubts += [
             f"the wrapper {name} cannot be tried inside a SubprocVecEnv, as it can in a DummyVecEnv"

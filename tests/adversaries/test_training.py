@@ -14,7 +14,7 @@ SHORT = make_scenario("road", duration=10)
 
 def test_ppo_learns_to_crash_oco_from_one_sensor(tmp_path):
     train_attacker("road", "oco", "y1", Recipe(steps=130_000), out=tmp_path)
-    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".json", ".safetensors"]
+    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".csv", ".json", ".safetensors"]
     summary = run_episodes("road", "oco", tmp_path, split_seeds("test", 100)).summary
     assert summary["crashes"] >= 90
     assert summary["first_collision"] < 25

@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env import (
 from platoon_env import PlatoonError, policy_defense, save_detector
 from platoon_env.detection import load_detector
 from platoon_env.envs.sb3 import make_vec_env
-from platoon_env.storage import Policy, training_env
+from platoon_env.storage import Policy
 
 OBSERVATIONS = (np.random.default_rng(5).normal(size=(200, 38)) * np.geomspace(0.1, 9, 200)[:, None]).clip(-10, 10)
 OBSERVATIONS = OBSERVATIONS.astype(np.float32)
@@ -143,7 +143,6 @@ def test_harmless_wrappers_are_accepted(tmp_path, make):
     model = trained(make())
     for each in (model, reloaded(model, tmp_path), reloaded(model, tmp_path, model.env)):
         assert_converts(each, tmp_path, predicted(model))
-    assert training_env(model).game.action_space == Foreign.action_space
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])

@@ -1,0 +1,98 @@
+"""The record of a training run: `progress.csv`, and TensorBoard's files if they are wanted."""
+
+import csv
+import importlib.util
+import io
+import itertools
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import KVWriter, TensorBoardOutputFormat
+
+from platoon_env.errors import PlatoonError
+from platoon_env.storage import write_whole
+
+PROGRESS_FILE = "progress.csv"
+_LEAST_STEPS_IN_A_ROW, _MOST_ROWS = 8192, 500
+
+
+class Row(NamedTuple):
+    """Training since the last row; and, at the end of a round, the policy on the validation seeds."""
+
+    steps: int
+    mean_reward: float | None = None  # of a step
+    mean_return: float | None = None  # of the episodes that ended, if any did
+    mean_length: float | None = None  # of those, in steps
+    validation_crash_rate: float | None = None
+    validation_harm: float | None = None
+
+
+class Progress(BaseCallback):
+    """Watches a learner, which resumed at `offset` steps with the rows `earlier` and stops at `total`."""
+
+    def __init__(self, earlier: Iterable[Sequence[Any]], offset: int, total: int) -> None:
+        super().__init__()
+        self.rows = [Row(int(steps), *(None if x is None else float(x) for x in rest)) for steps, *rest in earlier]
+        self._offset, self._interval = offset, max(_LEAST_STEPS_IN_A_ROW, total // _MOST_ROWS)
+        self._rewards: list[float] = []
+        self._episodes: list[tuple[float, int]] = []
+
+    def validated(self, steps: int, crash_rate: float, harm: float) -> None:
+        """Add the scores of the policy after `steps`."""
+        if not self.rows or self.rows[-1].steps != steps:
+            self._add_row(steps)
+        self.rows[-1] = self.rows[-1]._replace(validation_crash_rate=crash_rate, validation_harm=harm)
+        self.logger.record("validation/crash_rate", crash_rate)
+        self.logger.record("validation/harm", harm)
+        self.logger.dump(steps - self._offset)
+
+    def write(self, folder: Path) -> None:
+        """Replace the folder's `progress.csv`. Another program's file of that name is moved aside."""
+        path, text = folder / PROGRESS_FILE, io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([Row._fields, *self.rows])
+        if path.exists() and not path.read_bytes().startswith(",".join(Row._fields).encode()):
+            path.rename(_first_free(folder, "progress-earlier-{}.csv"))
+        write_whole(path, text.getvalue())
+
+    def _on_step(self) -> bool:
+        self._rewards.append(float(self.locals["rewards"].mean()))
+        for row in np.flatnonzero(self.locals["dones"]):
+            episode = self.locals["infos"][row]["episode"]
+            self._episodes.append((episode["r"], episode["l"]))
+        if len(self._rewards) * len(self.locals["dones"]) >= self._interval:
+            self._add_row(self._offset + self.num_timesteps)
+        return True
+
+    def _add_row(self, steps: int) -> None:
+        reward = float(np.mean(self._rewards)) if self._rewards else None
+        self.rows.append(Row(steps, reward, *(np.mean(self._episodes, axis=0).tolist() if self._episodes else ())))
+        self._rewards, self._episodes = [], []
+
+
+def check_tensorboard(folder: Path | None) -> None:
+    """Refuse, before any training, a log that cannot be written."""
+    if folder is None:
+        raise PlatoonError("tensorboard needs an `out` folder to log to")
+    if importlib.util.find_spec("tensorboard") is None:
+        raise PlatoonError('TensorBoard is not installed; run pip install "platoon-env[tensorboard]"')
+
+
+class Board(KVWriter):
+    """TensorBoard's files in a new folder, so that runs do not mix. A resumed run counts on from `offset` steps."""
+
+    def __init__(self, folder: Path, offset: int) -> None:
+        self._files = TensorBoardOutputFormat(str(_first_free(folder / "tensorboard", "run-{}")))
+        self._offset = offset
+
+    def write(self, key_values: dict[str, Any], key_excluded: dict[str, tuple[str, ...]], step: int = 0) -> None:
+        self._files.write(key_values, key_excluded, self._offset + step)
+
+    def close(self) -> None:
+        self._files.close()
+
+
+def _first_free(folder: Path, pattern: str) -> Path:
+    return next(path for number in itertools.count(1) if not (path := folder / pattern.format(number)).exists())
