@@ -129,7 +129,14 @@ def test_labels_stay_plain_text_and_doubts_are_flagged(tmp_path, monkeypatch):
     monkeypatch.setattr(scoring, "certify", lambda *_: Certificate(1e-6, "a wrong proof"))
     label = "=1+$\\x$<script>"
     attackers = {"scripts": {}, "ppo": {"steps": 1, "validation_episodes": 1}}
-    plan = Plan({label: World(make_scenario(duration=20), "<b>")}, ("average",), ("y3-y5",), attackers, episodes=2, exhaustive=True)
+    plan = Plan(
+        {label: World(make_scenario(duration=20), "<b>")},
+        ("average",),
+        ("y3-y5",),
+        attackers,
+        episodes=2,
+        exhaustive=True,
+    )
     (row,) = run_leaderboard(plan, tmp_path)["rows"]
     assert "BOUND EXCEEDED" in row["flags"]
     assert "than any trained attacker" in row["flags"]

@@ -1,0 +1,44 @@
+site_name: platoon-env
+site_description: A testbed for attacking and defending a vehicle platoon
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+extra_css: [site.css]
+markdown_extensions:
+  - toc:
+      permalink: true
+  - pymdownx.superfences
+  - pymdownx.highlight:
+      noclasses: true
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Start here: index.md
+  - Tutorials:
+      - tutorial-attack.md
+      - tutorial-detector.md
+  - Using it:
+      - running.md
+      - envs.md
+      - adversaries.md
+      - training.md
+      - defenses.md
+      - detectors.md
+  - The world:
+      - scenarios.md
+      - radio.md
+      - field.md
+      - traces.md
+  - Results:
+      - leaderboard.md
+      - guarantees.md
+      - paper.md
+      - speed.md
+  - Reference:
+      - glossary.md
+      - api.md
+      - files.md
+      - architecture.md
