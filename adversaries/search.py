@@ -31,7 +31,12 @@ SCRIPTS: tuple[str, ...] = (
     "replay",
     "phantom",
 )
-SCRIPTS += ("ghost",)
+ALL_SCRIPTS = (*SCRIPTS, "ghost")  # the first are a search's default, whose list of results programs rely on
+
+
+def suited_scripts(threat: Threat, scripts: Iterable[str] = ALL_SCRIPTS) -> list[str]:
+    """Those that make sense on the threat's channels."""
+    return [script for script in scripts if ADVERSARIES.find(script).suits(threat)]
 
 
 def search_attacks(
@@ -48,7 +53,7 @@ def search_attacks(
 ) -> list[Attack]:
     """Each of `scripts`, with the options that did most harm. The search sees only how episodes end.
 
-    By default, the scripts are those built-in ones that make sense on the channels.
+    By default, the scripts are those built-in ones that make sense on the channels, without `ghost`.
 
     Each candidate plays `episodes` of the "train" seeds. The best few then play eight times as many "validation"
     seeds, so that a lucky one does not win.
@@ -59,7 +64,7 @@ def search_attacks(
     checked_count("episodes", episodes, 1, 10_000)
     seeds = split_seeds("train", episodes * checked_count("generations", generations, 1, 10_000), seed)
     if scripts is SCRIPTS:
-        scripts = [script for script in SCRIPTS if ADVERSARIES.find(script).suits(threat)]
+        scripts = suited_scripts(threat, SCRIPTS)
     searches = [
         Evolution(script, threat, population, seed) for script in ([scripts] if isinstance(scripts, str) else scripts)
     ]

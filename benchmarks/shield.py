@@ -3,7 +3,7 @@
 import numpy as np
 
 from adversaries import Recipe, search_attacks, train_attacker
-from adversaries.search import SCRIPTS
+from adversaries.search import ALL_SCRIPTS
 from platoon_env import Attack, Threat, make_scenario, run_episodes, split_seeds
 from platoon_env.metrics import summarise
 from platoon_env.registry import ADVERSARIES
@@ -18,7 +18,9 @@ def scripted(world: str, defense: str) -> list:
     """Every script with random options for each episode, on all the channels; with `jam` too, where that suits it."""
     scenario, random = make_scenario(world), np.random.default_rng(0)
     threats = [Threat(scenario, ALLOWED[defense] + jam) for jam in ("", ",jam")]
-    cases = [(name, each) for name in (*SCRIPTS, "random") for each in threats if ADVERSARIES.find(name).suits(each)]
+    cases = [
+        (name, each) for name in (*ALL_SCRIPTS, "random") for each in threats if ADVERSARIES.find(name).suits(each)
+    ]
     metrics = []
     for index, (name, threat) in enumerate(cases):
         seeds = split_seeds("test", EPISODES)[index :: len(cases)]
@@ -30,7 +32,7 @@ def scripted(world: str, defense: str) -> list:
 
 def adaptive(world: str, defense: str) -> list:
     """Scripts tuned by CMA-ES, and PPO on the phantom and on raw injections, each on 100 test seeds."""
-    attacks = search_attacks(world, defense, ALLOWED[defense], generations=6)
+    attacks = search_attacks(world, defense, ALLOWED[defense], ALL_SCRIPTS, generations=6)
     for steering, budget in (("phantom", 25), ("raw", 3)):
         recipe = Recipe(steps=200_000, steering=steering, budget=budget, validation_episodes=16)
         attacks.append(train_attacker(world, defense, f"{ALLOWED[defense]},jam", recipe))

@@ -139,7 +139,7 @@ _SUMMARY_LABELS = {
     "max_spacing_error": "worst spacing error, m",
     "ride_comfort": "ride comfort, m/s²",
     "msdv": "MSDV, m/s^1.5",
-    "wrong_steps": "steps on an attacked sensor",
+    "wrong_steps": "ticks on attacked sensors",
     "selection_f1": "selection F1",
     "false_alarms_per_hour": "false alarms an hour",
 }

@@ -36,9 +36,6 @@ def bench(
     out: Out = Path("runs/bench"),
     defense: OwnDefenses = None,
     only: Only = None,
-    attack: Annotated[
-        list[str] | None, Option(help="Add your own: file.py:Name, or a trained attacker's folder. May be repeated.")
-    ] = None,
     threats: Annotated[
         str | None,
         Option(help="Some of gap,gap+speed,two-gaps,y3-y5,minority,radio,one-honest; or join with +, as in y1+y4."),
@@ -46,9 +43,6 @@ def bench(
     attackers: Annotated[
         str | None, Option(help="Some of scripts,pretrained,search,free-form,ppo-ghost,ppo,ppo-raw,sac,td3; or none.")
     ] = None,
-    exhaustive: Annotated[
-        bool, Option("--exhaustive", help="Run every attacker, even where all episodes have crashed already.")
-    ] = False,
     episodes: Annotated[int | None, Option(help="Held-out seeds. [default: 100; 20 with --quick]")] = None,
     budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,
     seed: Annotated[int, Option(help="Fixes training and search.")] = 0,
@@ -57,6 +51,12 @@ def bench(
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     json: Json = False,
+    attack: Annotated[
+        list[str] | None, Option(help="Add your own: file.py:Name, or a trained attacker's folder. May be repeated.")
+    ] = None,
+    exhaustive: Annotated[
+        bool, Option("--exhaustive", help="Run every attacker, even where all episodes have crashed already.")
+    ] = False,
 ) -> None:
     """Attack every defence as hard as we can, and rank the defences and the attacks. A rerun resumes.
 

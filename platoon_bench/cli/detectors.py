@@ -38,12 +38,12 @@ def compare(
     world: WorldOptions,
     adversary: AttackOptions,
     defense: OwnDefenses = None,
-    only: Only = None,
     episodes: Annotated[int, Option(help="Episodes to calibrate on, and as many to score on.")] = 100,
     false_alarms: Annotated[float, Option(help="False alarms per hour to match.")] = FALSE_ALARMS_PER_HOUR,
+    json: Json = False,
+    only: Only = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write tables as CSV, and plot the curves.")] = None,
     overwrite: Overwrite = False,
-    json: Json = False,
 ) -> None:
     """Score your detector beside the built-in ones, at a matched false-alarm rate. The default attack is `random`."""
     scenario, attack = world.make(), adversary.make(default="random")

@@ -23,10 +23,10 @@ def run(
     episodes: Annotated[int, Option(help="How many episodes, with consecutive seeds.")] = 1,
     seed: Annotated[int, Option(help="The first episode's seed.")] = 0,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the worst episode.")] = None,
-    video: Annotated[Path | None, Option(metavar="FILE", help="Film the worst episode, as .gif or .mp4.")] = None,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write every car's signals in every episode.")] = None,
     overwrite: Overwrite = False,
     json: Json = False,
+    video: Annotated[Path | None, Option(metavar="FILE", help="Film the worst episode, as .gif or .mp4.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write every car's signals in every episode.")] = None,
 ) -> None:
     """Run episodes of one attack against one defence, and score them."""
     _check_outputs(plot, video, csv, overwrite)

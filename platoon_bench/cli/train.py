@@ -33,13 +33,13 @@ def train(
     objective: Annotated[str, Option(help="collision, split, discomfort or sickness.")] = "collision",
     suspicion_penalty: Annotated[float, Option(help="The cost of each second under full suspicion.")] = 0.0,
     push: Annotated[float | None, Option(help="The limit on the acceleration of the phantom or the ghost.")] = None,
+    episodes: Annotated[int, Option(help="Held-out episodes to score it on.")] = 100,
+    overwrite: Overwrite = False,
+    json: Json = False,
     hyper: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="A setting of the algorithm, such as learning_rate=3e-4.")
     ] = None,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to the folder tensorboard in --out.")] = False,
-    episodes: Annotated[int, Option(help="Held-out episodes to score it on.")] = 100,
-    overwrite: Overwrite = False,
-    json: Json = False,
 ) -> None:
     """Train an attacker, and score it on held-out seeds. An interrupted run resumes."""
     names: dict[str, Any] = {"algo": algo.lower(), "steering": steering, "knowledge": knowledge, "objective": objective}

@@ -4,12 +4,11 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from adversaries import Attacker, Recipe, search_attacks, search_free_form, train_attacker
-from adversaries.search import SCRIPTS
+from adversaries.search import suited_scripts
 from platoon_bench.leaderboard.plan import LEARNERS
 from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError
 from platoon_env.protocols import AdversaryFactory, DefenseFactory, Threat
-from platoon_env.registry import ADVERSARIES
 from platoon_env.steering import can_carry_a_ghost
 
 # One signal on channels of different kinds is easy to see through, so some scripts also take each kind alone.
@@ -32,7 +31,7 @@ class Entry(NamedTuple):
 def scripts(threat: Threat) -> list[Entry]:
     """Every script that suits the threat, with its default options."""
     lying = _without_jam(threat)
-    suited = [script for script in SCRIPTS if ADVERSARIES.find(script).suits(lying)]
+    suited = suited_scripts(lying)
     entries = [Entry(script, script, Attack(script, lying.sensors, options={"start": 0})) for script in suited]
     for kind, names in _KINDS.items():
         if (own := tuple(name for name in threat.sensors if name in kind)) and own != lying.sensors:
@@ -52,7 +51,8 @@ def prepare(
         gaps = [name for name in threat.sensors if name in ("y1", "y6", "y8")]
         return [Entry("oco-breaker", "oco-breaker", Attack("oco-breaker", gaps[:1]))] if gaps else [], None
     if attacker == "search":
-        found = search_attacks(scenario, defense, _without_jam(threat).sensors, budget=budget, seed=seed, **effort)
+        lying = _without_jam(threat)
+        found = search_attacks(scenario, defense, lying.sensors, suited_scripts(lying), budget, seed=seed, **effort)
         return [Entry(f"{each.adversary}+cma", f"{each.adversary}+cma", each) for each in found], None
     if attacker == "free-form":
         found = search_free_form(scenario, defense, threat.sensors, budget, seed=seed, **effort)

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 
 from adversaries.probes import attacks_fingerprint, defense_fingerprint, game_fingerprint
-from adversaries.search import SCRIPTS
+from adversaries.search import ALL_SCRIPTS
 from platoon_bench.leaderboard.arsenal import own_threat, scripts
 from platoon_bench.leaderboard.cells import Cell, Finished
 from platoon_bench.leaderboard.own_code import noting_reads
@@ -64,7 +64,7 @@ def _of_attacker(scenario: Scenario, name: str) -> str:
     if name == "pretrained":
         return attacks_fingerprint(Threat(scenario, THREATS["gap"]), [Attack("oco-breaker")])
     attacks = [entry.attack for entry in scripts(threat)] if name == "scripts" else []
-    for script, place in product({"search": SCRIPTS, "free-form": [name]}.get(name, ()), (0.1, 0.7)):
+    for script, place in product({"search": ALL_SCRIPTS, "free-form": [name]}.get(name, ()), (0.1, 0.7)):
         space = ADVERSARIES.find(script).search_space(threat)
         attacks.append(Attack(script, options={key: float(span.at(place)) for key, span in space.items()}))
     return attacks_fingerprint(threat, attacks)

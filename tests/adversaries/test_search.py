@@ -3,7 +3,7 @@ import pytest
 
 from adversaries import search_attacks
 from adversaries.harm import harm
-from adversaries.search import SCRIPTS
+from adversaries.search import ALL_SCRIPTS
 from adversaries.team import team
 from platoon_env import Attack, PlatoonError, Threat, make_scenario, run_episodes
 
@@ -31,7 +31,7 @@ def test_a_script_without_a_search_space_is_refused():
 
 
 def test_a_team_plays_as_its_members_do_alone():
-    world, attacks = make_scenario(duration=30), [Attack(name) for name in (*SCRIPTS, "random")]
+    world, attacks = make_scenario(duration=30), [Attack(name) for name in (*ALL_SCRIPTS, "random")]
     together = run_episodes(world, "oco", team(attacks, Threat(world)), [3, 4] * len(attacks)).metrics
     alone = [run_episodes(world, "oco", Attack(each.adversary, "y1,y2"), [3, 4]).metrics for each in attacks]
     assert together == [episode for each in alone for episode in each]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adversaries.search import SCRIPTS
+from adversaries.search import ALL_SCRIPTS
 from adversaries.team import team
 from defenses import Certificate, Shield, certify, shielded
 from platoon_bench import monitor
@@ -32,9 +32,9 @@ class FullThrottle:
 @pytest.mark.parametrize("world", ["road", "field", "emergency"])
 def test_no_script_crashes_it(name, world):
     threat = Threat(make_scenario(world, vehicles=3, duration=70), ALLOWED[name], budget=3)
-    attack = team([Attack(script) for script in (*SCRIPTS, "random")], threat)
+    attack = team([Attack(script) for script in (*ALL_SCRIPTS, "random")], threat)
     assert certify(threat.scenario, name, (*threat.sensors, "jam")).collision_free
-    assert run_episodes(threat.scenario, name, attack, range(6 * (len(SCRIPTS) + 1))).summary["min_gap"] >= 0.5
+    assert run_episodes(threat.scenario, name, attack, range(6 * (len(ALL_SCRIPTS) + 1))).summary["min_gap"] >= 0.5
 
 
 @pytest.mark.parametrize(

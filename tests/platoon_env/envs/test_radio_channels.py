@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3 import PPO
 
 from adversaries import Recipe, search_attacks, train_attacker
-from adversaries.search import SCRIPTS
+from adversaries.search import ALL_SCRIPTS
 from baselines.simple import Average
 from platoon_bench.comparison import score_detector
 from platoon_env import (
@@ -64,7 +64,7 @@ def test_the_duel_is_fought_over_the_radio():
     assert rewards == pytest.approx([1, 0.5, 1], abs=0.02)
 
 
-@pytest.mark.parametrize("script", SCRIPTS)
+@pytest.mark.parametrize("script", ALL_SCRIPTS)
 def test_a_script_runs_on_each_channel_or_says_why_not(script):
     for column, channel in enumerate(["radio", "radio-speed", "jam"]):
         attack = Attack(script, channel, options={"start": 1})
@@ -81,7 +81,7 @@ def test_a_script_runs_on_each_channel_or_says_why_not(script):
 
 def test_a_search_leaves_out_what_makes_no_sense_and_an_attacker_keeps_to_its_kind():
     found = search_attacks(SHORT, sensors="radio,jam", generations=1, population=4, episodes=1)
-    assert [attack.adversary for attack in found] == [*SCRIPTS[:6], "ghost"]
+    assert [attack.adversary for attack in found] == list(ALL_SCRIPTS[:6])
     with pytest.raises(PlatoonError, match="makes no sense on radio"):
         run_episodes(attack=Attack("oco-breaker", "radio"))
 

@@ -18,7 +18,7 @@ from platoon_env.envs import ENVS
 from platoon_env.envs.sb3 import PlatoonVecEnv, make_vec_env
 from tests.platoon_env.envs.test_every_env import actions, eventful
 
-ATTACK, PHANTOM, _ = ENVS
+ATTACK, PHANTOM, *_ = ENVS
 MAKERS = make_vec_env, env_util.make_vec_env
 
 
