@@ -107,7 +107,7 @@ def discretise(A: Floats, B: Floats, dt: float) -> tuple[Floats, Floats]:
 def platoon_model(scenario: Scenario) -> LinearModel:
     """The model with x = [e, v, a, Δv, a_ahead] and u = [u_ahead, u].
 
-    e' = Δv − h·a     v' = a     a' = (u − a)/τ     Δv' = a_ahead − a     a_ahead' = (u_ahead − a_ahead)/τ
+    e' = Δv − h·a;  v' = a;  a' = (u − a)/τ;  Δv' = a_ahead − a;  a_ahead' = (u_ahead − a_ahead)/τ
     """
     check_type("scenario", scenario, Scenario, "a Scenario, from make_scenario")
     h, rate = scenario.headway, 1 / scenario.tau
