@@ -1,8 +1,10 @@
-"""The code in the README, the docs and the examples runs, and their links lead somewhere."""
+"""The code in the README, the docs and the examples runs, and the docs build as a site."""
 
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,45 +13,78 @@ from typer.main import get_command
 from examples import demo, duel
 from platoon_bench.cli import app
 from platoon_env import make_scenario
+from platoon_env.episodes import SIGNALS
+from scripts import api_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+OUTPUTS = ("--out", "--plot", "--video", "--csv")
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+def blocks(page):
+    """Each fenced block's language, the file that its title names, and its text."""
+    pattern = r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```'
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.fixture(autouse=True)
-def _scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("trip.csv").write_text("time,speed\n0,72\n5,80\n10,76\n")
+def commands(text):
+    lines = text.replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("platoon ")]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_runs(page):
-    exec("\n".join(blocks(page, "python")), {"__name__": "manual"})
+def assert_needs_nothing_that_the_page_has_not_made(arguments, made):
+    name, *options = arguments
+    get_command(app).commands[name].make_context(name, list(options))
+    for flag, word in zip(arguments, options, strict=False):
+        path = word.rpartition("=")[2].partition(":")[0]
+        if flag in OUTPUTS:
+            made.add(word)
+        elif re.search(r"\.(py|csv|txt|toml)$|/.*[a-z]{3}$", path):
+            assert Path(path).exists() or path.startswith(tuple(made)), f"{word} comes from nowhere"
+        else:
+            assert not re.fullmatch(r"[\w.]+:\w+", word), f"{word} names a module that a user does not have"
 
 
 @every_page
-def test_commands_parse_scenarios_load_and_links_resolve(page):
-    commands = get_command(app).commands
-    for line in (line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("platoon ")):
-        _, name, *arguments = shlex.split(line, comments=True)
-        commands[name].make_context(name, arguments)
-    for text in blocks(page, "toml"):
-        Path("scenario.toml").write_text(text)
-        make_scenario("scenario.toml")
+def test_a_page_works_from_top_to_bottom_in_an_empty_folder(page, platoon):
+    """A tutorial's commands are run. Others may take long, so they are parsed, and their inputs looked for."""
+    names, made = {"__name__": "manual"}, set()
+    for language, title, text in blocks(page):
+        if title:
+            Path(title).write_text(text, encoding="utf-8")
+            if language == "toml":
+                make_scenario(title)
+        elif language == "python":
+            exec(text, names)
+        for arguments in commands(text) if language == "sh" else ():
+            if page.name.startswith("tutorial"):
+                platoon(*arguments)
+            elif arguments != ["--version"]:
+                assert_needs_nothing_that_the_page_has_not_made(arguments, made)
     for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
 
 
+def test_the_site_builds_strictly(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    assert (tmp_path / "api" / "index.html").exists()
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    page = api_reference.PAGE.read_text(encoding="utf-8")
+    assert page == api_reference.reference(), "run: python scripts/api_reference.py"
+    assert all(f"`{name}`" in page for name in SIGNALS)
+
+
 def test_the_readme_example_ends_in_a_collision(capsys):
-    exec(blocks(PAGES[0], "python")[0], {})
+    exec(next(text for language, _, text in blocks(PAGES[0]) if language == "python"), {})
     assert "collision: True" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("platoon")
 def test_the_demo(capsys):
     demo.main(steps=8192)
     assert "scripted phantom" in capsys.readouterr().out
