@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from platoon_bench.recording import STATE_COLUMNS
 from platoon_bench.shapes import Shapes, is_attacked
 from platoon_bench.witness import Witness
 from platoon_env.arrays import Seeds
@@ -19,7 +20,6 @@ from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import LINK_CHANNELS, SENSORS
 from platoon_env.simulation import Simulator, adversary_seeds
 
-_TRUTH = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
 _Signals = dict[str, NDArray[Any]]
 
 
@@ -66,7 +66,7 @@ def _columns(threat: Threat, rows: _Signals, shapes: tuple[str, ...]) -> dict[st
     for names, values in (
         (SENSORS, rows["clean_readings"] + injection),
         (("command_ahead", "command"), np.c_[received[:, 0], commands[:, 1]]),
-        (_TRUTH, rows["state"]),
+        (STATE_COLUMNS, rows["state"]),
         ([f"injection_{name}" for name in SENSORS], injection),
         ([f"attacked_{name}" for name in SENSORS], injection != 0),
     ):

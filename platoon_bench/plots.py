@@ -27,8 +27,9 @@ EPISODE_SIGNALS: tuple[str, ...] = (
     "link_injection",
     "radio_attacked",
     "advice",
+    "commands",
+    "ceiling_acts",
 )
-EPISODE_SIGNALS += ("commands", "ceiling_acts")
 _COLOURS = (RED, BLUE, PINK, SKY, GREEN, ORANGE, BLACK, GREY, "gold", "purple", "brown", "olive")
 
 

@@ -14,7 +14,7 @@ from platoon_env.scenarios import CHANNELS, SENSORS, Scenario
 from platoon_env.simulation import ACCELERATION, APPLIED, SPEED, Simulator
 from platoon_env.storage import replacing
 
-_ESTIMATES = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
+STATE_COLUMNS = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
 
 
 def _by_follower(simulator: Simulator, rows: NDArray[Any]) -> NDArray[Any]:
@@ -64,7 +64,7 @@ def _columns(episodes: Episodes, row: int) -> dict[str, Any]:
     }
     columns |= {name: signals[name].ravel() for name in ("speed", "acceleration", "command")}
     columns |= {name: of_followers(signals[name]) for name in ("gap", "spacing_error")}
-    columns |= {f"estimated_{name}": of_followers(signals["estimate"][..., i]) for i, name in enumerate(_ESTIMATES)}
+    columns |= {f"estimated_{name}": of_followers(signals["estimate"][..., i]) for i, name in enumerate(STATE_COLUMNS)}
     columns |= {f"suspicion_{name}": of_followers(signals["suspicion"][..., i]) for i, name in enumerate(SENSORS)}
     is_target = np.arange(1, cars + 1) == scenario.target
     for channel in episodes.threat.columns:

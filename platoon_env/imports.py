@@ -12,6 +12,7 @@ from typing import Any
 
 from platoon_env.errors import PlatoonError
 
+OUR_PACKAGES = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
 # These packages of ours have names that users give their own modules too. Each is listed with those that it needs.
 _COMMON_NAMES = {"defenses": ("defenses",), "baselines": ("baselines", "defenses"), "adversaries": ("adversaries",)}
 

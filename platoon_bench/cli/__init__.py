@@ -16,8 +16,7 @@ from platoon_bench.cli import bench, certify, detectors, listing, reproduce, run
 from platoon_bench.cli.options import with_option_groups
 from platoon_bench.terminal import allow_any_encoding, say
 from platoon_env.errors import PlatoonError
-
-_PACKAGES = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
+from platoon_env.imports import OUR_PACKAGES
 
 app = typer.Typer(
     help="Attack and defend the sensors and the radio of a simulated vehicle platoon.",
@@ -90,7 +89,7 @@ def _users_frame(error: Exception) -> traceback.FrameSummary | None:
     libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         package, file = frame.f_globals.get("__name__", "").partition(".")[0], frame.f_code.co_filename
-        if package not in _PACKAGES and not file.startswith(libraries) and Path(file).is_file():
+        if package not in OUR_PACKAGES and not file.startswith(libraries) and Path(file).is_file():
             return traceback.FrameSummary(file, line, frame.f_code.co_name)
     return None
 

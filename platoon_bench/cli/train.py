@@ -61,11 +61,8 @@ def train(
     announce(guarantee, json)
     if not json:
         replay = shlex.join(["--defense", defense, "--attack", str(out), "--plot", "crash.png"])
-        say(
-            f"saved in {out}, with its learning curve; replay it with: platoon run {world.flags()} {replay}".replace(
-                "  ", " "
-            )
-        )
+        command = " ".join(filter(None, ["platoon run", world.flags(), replay]))
+        say(f"saved in {out}, with its learning curve; replay it with: {command}")
 
 
 def _draw_curve(out: Path, title: str) -> None:

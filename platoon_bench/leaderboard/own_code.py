@@ -16,11 +16,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from platoon_env.imports import OUR_PACKAGES
 from platoon_env.registry import DEFENSES, Registry, split_options
 
-_OURS = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
 _LIBRARIES = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages(), site.USER_SITE)
-_NOT_OWN = (*(Path(each) for each in _LIBRARIES if each), *(Path(__file__).parents[2] / each for each in _OURS))
+_NOT_OWN = (*(Path(each) for each in _LIBRARIES if each), *map(Path(__file__).parents[2].joinpath, OUR_PACKAGES))
 
 _modules: dict[str, dict[str, Path]] = {}  # by defence
 _stamps: dict[str, dict[Path, object]] = {}  # by defence: each file, as it was when this process read it

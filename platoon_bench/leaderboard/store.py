@@ -72,9 +72,8 @@ class Store:
     def keep_another_report(self, name: str, results: dict[str, Any], patterns: Iterable[str]) -> None:
         """Set the report's files aside, unless the JSON file `name` holds these very results."""
         with suppress(OSError, ValueError):  # absent or damaged: keep whatever there is of it
-            if read_json(self._folder / name) | {"reused_cells": 0} == json.loads(json.dumps(results)) | {
-                "reused_cells": 0
-            }:
+            earlier, now = read_json(self._folder / name), json.loads(json.dumps(results))
+            if earlier | {"reused_cells": 0} == now | {"reused_cells": 0}:
                 return
         self.set_aside(self.matching(patterns))
 

@@ -36,7 +36,8 @@ def make_grid(scenario: Scenario, defense: str, attack: Attack, vary: Mapping[st
 
 
 def _point(scenario: Scenario, defense: str, attack: Attack, values: dict[str, Any]) -> Point:
-    defense, changes = str(values.get("defense", defense)), {"scenario": {}, "attack": {}, "defense": {}}  # type: ignore[var-annotated]
+    defense = str(values.get("defense", defense))
+    changes: dict[str, dict[str, Any]] = {"scenario": {}, "attack": {}, "defense": {}}
     for key, value in values.items():
         if key == "budget":
             attack = dataclasses.replace(attack, budget=value)

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from platoon_env.scenarios import MEASURED_STATE, SENSORS
-from platoon_env.simulation import Simulator
+from platoon_env.simulation import CAR_LENGTH, Simulator
 
 _WIDTH, _HEIGHT = 800, 336
 _LANE = 112  # px, the middle of the road
 _BUMPER = 230  # px, the target's front
 _SCALE = 11.0  # px/m
-_CAR = 4.5 * _SCALE
+_CAR = CAR_LENGTH * _SCALE
 _INK, _GREY, _RED, _BLUE, _GREEN, _ORANGE = "#1f2933", "#9aa5b1", "#d55e00", "#0072b2", "#009e73", "#e69f00"
 _QUANTITIES = ("gap", "speed", "accel.", "speed diff.", "accel. ahead")
 

@@ -39,7 +39,7 @@ class DuelEnv(OwnsArrays, ParallelEnv):  # type: ignore[misc]
     """Two agents on one platoon, one tick a step.
 
     "detector" observes, acts and is paid as in `PlatoonDetect-v0`. "attacker" does so as in `PlatoonPhantom-v0`, or as
-    in `PlatoonAttack-v0` with `steering="raw"`.
+    in `PlatoonAttack-v0` or `PlatoonGhost-v0` with `steering="raw"` or `"ghost"`.
 
     They act at once, so the attacker's action corrupts the next tick's readings: those that the detector is about to
     be shown. A collision terminates both, and the scenario's duration truncates both.
