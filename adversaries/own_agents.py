@@ -29,7 +29,7 @@ def policy_attacker(policy: Any, env: Any = None, *, assume_unwrapped: bool = Fa
     if not is_sb3(policy):
         if env is None:
             raise PlatoonError(f"give a stable-baselines3 model, or a function and its env, not {policy!r:.60} alone")
-        attacker = Attacker(policy, **_attack_terms(env)).checked()
+        attacker = Attacker(policy, **_attack_terms(env))
         _check_unchanged(env, attacker)
         return attacker
     if env is not None or getattr(policy, "env", None) is None:

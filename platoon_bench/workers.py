@@ -71,6 +71,11 @@ def run_jobs(
         yield from workers.run(jobs)
 
 
+def failure_of(error: Exception) -> str:
+    """A job's error as one line, for a report."""
+    return " ".join(f"{type(error).__name__}: {error}".split())
+
+
 def _attempt(job: Callable[[], Result]) -> Result | Exception:
     try:
         return job()

@@ -12,7 +12,7 @@ from platoon_bench.leaderboard.cells import AttackCell, Cell, CleanCell
 from platoon_bench.leaderboard.plan import CONTROL, FULL, LEARNERS, Plan
 from platoon_bench.leaderboard.portable import PortableAttack, PortableDefense
 from platoon_bench.leaderboard.store import Store
-from platoon_bench.workers import Workers
+from platoon_bench.workers import Workers, failure_of
 from platoon_env.scenarios import Scenario
 
 OWN = "own:"  # before the name of a user's attack, in a `Place`
@@ -62,7 +62,7 @@ def run_cells(plan: Plan, out: Path, jobs: int, scheduler: str | None, progress:
         missing = {place: partial(run_unchanged, cell) for place, cell in cells.items() if place not in harvest.results}
         for place, finished in workers.run(missing):
             if isinstance(finished, Exception):
-                harvest.failures[place] = " ".join(f"{type(finished).__name__}: {finished}".split())
+                harvest.failures[place] = failure_of(finished)
                 warnings.warn(f"failed: {', '.join(filter(None, place))}: {harvest.failures[place]}", stacklevel=1)
             else:
                 store.save(cells[place], finished)

@@ -13,7 +13,7 @@ from platoon_bench.pages import write_csv
 from platoon_bench.sweep.cells import SweepCell
 from platoon_bench.sweep.figure import sweep_figure
 from platoon_bench.sweep.grid import make_grid
-from platoon_bench.workers import Workers
+from platoon_bench.workers import Workers, failure_of
 from platoon_env.attack import Attack
 from platoon_env.errors import check_type
 from platoon_env.kernels import as_seeds
@@ -89,7 +89,7 @@ def _run(
     reused = len(found)
     for number, finished in workers.run({number: cell for number, cell in cells.items() if number not in found}):
         if isinstance(finished, Exception):
-            found[number] = {"crash_rate": None, "error": " ".join(f"{type(finished).__name__}: {finished}".split())}
+            found[number] = {"crash_rate": None, "error": failure_of(finished)}
             warnings.warn(f"a point failed: {found[number]['error']}", stacklevel=1)
         else:
             store.save(cells[number], finished)
