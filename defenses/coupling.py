@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from numpy import empty
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
@@ -12,7 +13,7 @@ from defenses.lmi import design_gains
 from defenses.sensor_sets import minimal_sensor_sets
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, checked_rows, copied_lanes, direct
+from platoon_env.kernels import BOOL, OwnsArrays, as_lanes, checked_lanes, checked_rows, direct
 from platoon_env.limits import checked_array
 from platoon_env.protocols import Verdict
 from platoon_env.scenarios import LinearModel, check_factory_arguments, discretise
@@ -57,18 +58,18 @@ class CouplingObserver(OwnsArrays):
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start every observer of `rows` at `estimate`, with η at rest."""
-        self._restart(self._commands, checked_rows(rows, self._n), checked_lanes("estimate", estimate, self._states))
+        self._restart(checked_rows(rows, self._n), checked_lanes("estimate", estimate, self._states))
 
     def update(self, readings: Floats) -> Verdict:
         """Select an observer, then let each take in its readings."""
         lanes = checked_lanes("readings", readings, self._sensors)
-        estimate, used, suspicion = np.empty(self._states), np.empty(self._sensors, np.bool_), np.empty(self._sensors)
-        self._update(self._commands, lanes, estimate, used, suspicion)
+        estimate, used, suspicion = empty(self._states), empty(self._sensors, BOOL), empty(self._sensors)
+        self._update(lanes, estimate, used, suspicion)
         return tuple.__new__(Verdict, (estimate.T, used.T, suspicion.T))  # Verdict(…), less a Python frame
 
     def predict(self, commands: Floats) -> None:
         """Keep the commands: the next `update` adds B·u, which saves a pass over the observers."""
-        self._commands = copied_lanes("commands", commands, self._commands.shape)
+        self._commands[...] = checked_lanes("commands", commands, self._commands.shape)
 
     @property
     def eta(self) -> Floats:
@@ -78,17 +79,17 @@ class CouplingObserver(OwnsArrays):
     @property
     def beta(self) -> Floats:
         """The classification ratios that follow from `eta`, (n, N)."""
-        beta = np.empty((len(self.sets), self._n))
-        coupling_kernel.ratios(as_lanes(self.eta), self._design.noise, np.empty(self._n), beta)
+        beta = empty((len(self.sets), self._n))
+        coupling_kernel.ratios(as_lanes(self.eta), self._design.noise, empty(self._n), beta)
         return beta.T
 
     @cached_property
     def _restart(self) -> Callable[..., None]:
-        return direct(coupling_kernel.restart, self._bank)
+        return direct(coupling_kernel.restart, self._bank, self._commands)
 
     @cached_property
     def _update(self) -> Callable[..., None]:
-        return direct(coupling_kernel.update, self._design, self._bank)
+        return direct(coupling_kernel.update, self._design, self._bank, self._commands)
 
 
 def integrator_states(A: Floats) -> Floats:

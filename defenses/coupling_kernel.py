@@ -10,7 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.kernels import TILE, Vector, aligned_zeros, dot, hot_kernel, kernel, kernel_part, replaced, sized
+from platoon_env.kernels import (
+    TILE,
+    Vector,
+    aligned_zeros,
+    dot,
+    hot_kernel,
+    kernel,
+    kernel_part,
+    replaced,
+    row_of,
+    sized,
+)
 from platoon_env.scenarios import LinearModel
 
 _CACHED_TILES = 24  # about what a core's own cache holds
@@ -74,10 +85,7 @@ def empty_bank(design: Design, n: int) -> Bank:
 def _as_tuples(array: Floats, matrix: Matrix) -> Matrix:
     """The values of `array` in the shape of `matrix`. Unlike an array's, they cannot change while a loop runs."""
     for row in range(len(matrix)):
-        vector = matrix[0]
-        for column in range(len(vector)):
-            vector = replaced(vector, column, array[row, column])
-        matrix = replaced(matrix, row, vector)
+        matrix = replaced(matrix, row, row_of(array, row, matrix[0]))
     return matrix
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy import array
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds, Singles
 from platoon_env.envs.options import check_options
@@ -15,6 +16,8 @@ from platoon_env.errors import PlatoonError
 from platoon_env.kernels import DOUBLE, OwnsArrays, as_seeds, clip, hot_kernel, next_seeds, random_seeds
 from platoon_env.simulation import Simulator
 from platoon_env.steering import OBSERVATION_BOUND
+
+_AS_COLUMN = np.s_[:, None]
 
 
 class Game(OwnsArrays, ABC):
@@ -102,12 +105,12 @@ class Game(OwnsArrays, ABC):
 def checked_action(actions: Any, shape: tuple[int, ...], lowest: float) -> Floats:
     """A copy of one action or a batch of them, in lanes and clipped to [lowest, 1]."""
     try:
-        given = np.array(actions, DOUBLE, order="F")
+        given = array(actions, DOUBLE, order="F")
     except (TypeError, ValueError):
         raise PlatoonError(f"the action must be numbers of shape {shape}, not {actions!r:.60}") from None
     if given.shape != shape:
         raise PlatoonError(f"the action has shape {given.shape}, not {shape}")
-    lanes = given.T if len(shape) == 2 else given[:, None]
+    lanes = given.T if len(shape) == 2 else given[_AS_COLUMN]
     if not _clip_actions(lanes, lowest):
         raise PlatoonError("the action holds NaN or infinity; it must be finite")
     return lanes

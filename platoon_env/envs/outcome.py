@@ -5,14 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy import asarray, empty
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.kernels import DOUBLE, OwnsArrays, direct, hot_kernel
+from platoon_env.kernels import BOOL, DOUBLE, OwnsArrays, direct, hot_kernel
 from platoon_env.simulation import Fleet, Simulator
 
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
 _SUSPICION, _FIGURES = _INJECTION + 9, _INJECTION + 18
-_INJECTIONS, _SUSPICIONS = slice(_INJECTION, _SUSPICION), slice(_SUSPICION, _FIGURES)
+_INJECTIONS, _SUSPICIONS, _ALL = slice(_INJECTION, _SUSPICION), slice(_SUSPICION, _FIGURES), slice(None)
 _TERMINATED, _TRUNCATED, _COLLISION = range(3)
 Info = dict[str, Any]
 
@@ -23,7 +24,7 @@ class Outcome:
     __slots__ = ("figures", "flags", "link", "parts")
 
     def __init__(self, n: int, parts: tuple[str, str]) -> None:
-        self.figures, self.flags, self.parts = np.empty((_FIGURES, n)), np.empty((3, n), np.bool_), parts
+        self.figures, self.flags, self.parts = empty((_FIGURES, n)), empty((3, n), BOOL), parts
         self.link: Info | None = None  # more entries of `info`, where the radio is attacked
 
     def of_batch(self) -> tuple[Floats, Bools, Bools, Info]:
@@ -36,7 +37,8 @@ class Outcome:
 
     def of_env(self, row: int) -> tuple[float, bool, bool, Info]:
         """Those of one env."""
-        figures, (terminated, truncated, collision) = self.figures[:, row], self.flags[:, row].tolist()
+        column = _ALL, row
+        figures, (terminated, truncated, collision) = self.figures[column], self.flags[column].tolist()
         info = self._info(figures, figures[_INJECTIONS], figures[_SUSPICIONS], collision)
         if self.link:
             info |= {key: values[row] for key, values in self.link.items()}
@@ -79,7 +81,7 @@ class Reporter(OwnsArrays):
         """The outcome of the step just played; or `outcome`, rewritten in the range `rows`."""
         simulator = self._simulator
         outcome = outcome or Outcome(simulator.n, self._parts)
-        suspicion, (first, stop) = np.asarray(simulator.last_verdict.suspicion, DOUBLE, "F"), rows or (0, simulator.n)
+        suspicion, (first, stop) = asarray(simulator.last_verdict.suspicion, DOUBLE, "F"), rows or (0, simulator.n)
         self._report(first_part, second_part, suspicion.T, first, stop, outcome.figures, outcome.flags)
         if simulator.threat.on_link:
             outcome.link = {

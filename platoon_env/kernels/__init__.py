@@ -3,7 +3,9 @@
 from platoon_env.kernels.copies import OwnsArrays
 from platoon_env.kernels.jit import direct, hot_kernel, kernel, kernel_part, sized
 from platoon_env.kernels.lanes import (
+    BOOL,
     DOUBLE,
+    SINGLE,
     add_product,
     aligned_zeros,
     as_lanes,
@@ -20,8 +22,10 @@ from platoon_env.kernels.seeds import MAX_STREAM, as_seeds, next_seeds, random_s
 from platoon_env.kernels.tiles import TILE, Vector, column_of, copy_lanes, dot, row_of, tiled
 
 __all__ = [
+    "BOOL",
     "DOUBLE",
     "MAX_STREAM",
+    "SINGLE",
     "SINGLE_LANES",
     "TILE",
     "OwnsArrays",

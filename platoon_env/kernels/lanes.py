@@ -7,23 +7,25 @@ their innermost loop runs along the batch and compiles to vector instructions. A
 import math
 
 import numpy as np
+from numpy import asarray
 from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels.jit import kernel
 
-DOUBLE = np.dtype(np.float64)
+# NumPy takes these sooner than the types that they stand for.
+DOUBLE, SINGLE, BOOL = np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.bool_)
 
 
 def as_lanes(rows: ArrayLike) -> Floats:
     """(n, size) as contiguous (size, n); no copy is made of what a kernel wrote."""
-    return np.asarray(rows, DOUBLE, "F").T
+    return asarray(rows, DOUBLE, "F").T
 
 
 def checked_lanes(name: str, rows: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """`as_lanes`, for input from outside: kernels check no bounds."""
-    lanes = np.asarray(rows, DOUBLE, "F").T
+    lanes = asarray(rows, DOUBLE, "F").T
     if lanes.shape != shape:
         raise PlatoonError(f"{name} has shape {lanes.shape[::-1]}, not {shape[::-1]}")
     return lanes

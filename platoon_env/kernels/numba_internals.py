@@ -50,8 +50,9 @@ def direct(compiled: Any, *fixed: Any) -> Callable[..., Any]:
 
     def call(*arguments: Any) -> Any:
         if (entry := entries.get(code := _type_code(arguments))) is None:
-            entry = entries[code] = compiled.compile((*fixed_types, *map(numba.typeof, arguments)))
-        return entry(*(fixed + arguments))
+            machine_code = compiled.compile((*fixed_types, *map(numba.typeof, arguments)))
+            entry = entries[code] = functools.partial(machine_code, *fixed)
+        return entry(*arguments)
 
     return call
 

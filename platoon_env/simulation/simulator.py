@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+from numpy import asarray, empty
 
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.errors import PlatoonError, UnstableError
@@ -106,8 +107,8 @@ class Simulator(OwnsArrays):
                 f"with shapes {self._shapes}; check_defense names what is wrong"
             )
         self.last_verdict = verdict
-        estimate, driver = np.asarray(verdict.estimate, DOUBLE, "F").T, self.driver
-        commands = np.empty((2, readings.shape[1]))
+        estimate, driver = asarray(verdict.estimate, DOUBLE, "F").T, self.driver
+        commands = empty((2, readings.shape[1]))
         if not (self._advance(estimate, commands) if driver is None else driver.advance(self, estimate, commands)):
             raise UnstableError(
                 f"the loop overflowed after {self.fleet.tick.max() * self.scenario.dt:g} s: "
@@ -154,14 +155,14 @@ class Simulator(OwnsArrays):
     def radio_attacked(self) -> Bools:
         """Whether the last beacon was falsified or jammed, (n,)."""
         link = self.link_injection
-        return np.asarray(link[:, :-1].any(axis=1) | (link[:, RADIO_JAM - RADIO] > 0))
+        return asarray(link[:, :-1].any(axis=1) | (link[:, RADIO_JAM - RADIO] > 0))
 
     @property
     def radio_suspicion(self) -> Floats:
         """The defence's suspicion of the radio, (n,); 0 if it reports none."""
         if (reported := getattr(self.defense, "radio_suspicion", None)) is None:
             return np.zeros(self.n)
-        suspicion = np.asarray(reported, np.float64)
+        suspicion = asarray(reported, np.float64)
         if suspicion.shape != self._shapes[0][:1] or not (suspicion.min() >= 0 and suspicion.max() <= 1):
             raise PlatoonError(f"radio_suspicion of {self.defense_name!r} must be one number in [0, 1] for each row")
         return np.where(self.fleet.tick > 0, suspicion[self.targets], 0.0)
@@ -169,7 +170,7 @@ class Simulator(OwnsArrays):
     @property
     def ceiling_acts(self) -> Bools:
         """Whether the defence's ceiling cut the last command, (n,)."""
-        return np.asarray(self.advice[:, 0] <= self.commands[:, 1])
+        return asarray(self.advice[:, 0] <= self.commands[:, 1])
 
     @property
     def received(self) -> Floats:
@@ -198,7 +199,7 @@ class Simulator(OwnsArrays):
     @property
     def misled(self) -> Bools:
         """Whether the last estimate used an attacked sensor, (n,)."""
-        return np.asarray(np.logical_and(self.last_verdict.used[self.targets], self.injection).any(axis=1))
+        return asarray(np.logical_and(self.last_verdict.used[self.targets], self.injection).any(axis=1))
 
     @cached_property
     def _restart(self) -> Callable[..., None]:
@@ -225,7 +226,7 @@ class Simulator(OwnsArrays):
 
     def _first_estimate(self, rows: Bools) -> tuple[Bools, Floats]:
         """The followers of the platoons in `rows`, and the states that fit their readings; the other rows are 0."""
-        followers, estimate = np.empty(self._shapes[0][0], np.bool_), np.zeros(self._shapes[0][::-1])
+        followers, estimate = empty(self._shapes[0][0], np.bool_), np.zeros(self._shapes[0][::-1])
         dynamics.fit_states(self._least_squares, self.fleet.readings, rows, followers, estimate)
         return followers, estimate.T
 
@@ -246,4 +247,4 @@ def _keep_freed_memory(followers: int) -> None:
 
     It keeps twice the largest block that it has seen freed, up to 32 MB. So free one, untouched, of a tick's size.
     """
-    np.empty(min(2_000 * followers, 30_000_000), np.uint8)
+    empty(min(2_000 * followers, 30_000_000), np.uint8)

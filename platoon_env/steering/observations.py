@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy import empty
 
 from platoon_env.arrays import Floats, Singles
-from platoon_env.kernels import clip, hot_kernel
+from platoon_env.kernels import SINGLE, clip, hot_kernel
 from platoon_env.scenarios import MEASURED_STATE
 
 OBSERVATION_BOUND = 10.0
@@ -23,7 +24,7 @@ class Scaler:
 
     def observation(self, parts: tuple[Floats, ...]) -> Singles:
         """The parts, which come in lanes, side by side: (n, size)."""
-        observation = np.empty((parts[0].shape[1], self.size), np.float32)
+        observation = empty((parts[0].shape[1], self.size), SINGLE)
         _scale(parts, self._factors, observation)
         return observation
 
