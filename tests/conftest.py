@@ -1,10 +1,12 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from platoon_bench.cli import main
+from tests.release.pinned import FILES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -12,8 +14,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def _private_cache(tmp_path_factory):
+    """It starts with the gains behind the pinned results. Those that a solver finds vary with the processor."""
+    cache = shutil.copytree(FILES / "gains", tmp_path_factory.mktemp("cache"), dirs_exist_ok=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PLATOON_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("PLATOON_CACHE_DIR", str(cache))
         patch.setenv("SDL_VIDEODRIVER", "dummy")
         yield
 

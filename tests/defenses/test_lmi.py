@@ -18,6 +18,14 @@ def test_the_gains_satisfy_the_inequality():
             assert np.linalg.eigvalsh(np.block([[0.9 * P, corner], [corner.T, 0.9 * P]])).min() > 0
 
 
+def test_the_solver_finds_the_releases_gains_as_far_as_processors_agree(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr(lmi, "_solve")
+        released = design_gains(*PROBLEM)
+    monkeypatch.setenv("PLATOON_CACHE_DIR", str(tmp_path))
+    np.testing.assert_allclose(design_gains(*PROBLEM).L, released.L, atol=2e-4)
+
+
 def test_too_fast_a_decay_is_infeasible():
     with pytest.raises(InfeasibleError, match=r"infeasible at a decay rate of 0\.5"):
         design_gains(*PROBLEM, decay=0.5)

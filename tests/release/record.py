@@ -99,6 +99,7 @@ if __name__ == "__main__":
     checkout, out = Path.cwd(), Path(sys.argv[1])
     out.mkdir()
     os.chdir(out)
+    os.environ["PLATOON_CACHE_DIR"] = str(Path("gains").absolute())
     store("names.json", names(checkout))
     store("flags.json", measures.flags())
     listed = {"defenses": DEFENSES.built_in, "attacks": ADVERSARIES.built_in, "leaders": PROFILES}
