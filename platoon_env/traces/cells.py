@@ -18,10 +18,15 @@ MISSING = frozenset({"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "<
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
 DATE = re.compile(_DATE)
 CLOCK = re.compile(
-    rf"(?:(?P<date>{_DATE}|\d{{1,9}} days?)(?:T|,?\s+))?"
-    r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?(?:[.,](?P<fraction>\d+))?"
-    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?",
-    re.IGNORECASE,
+    rf"""(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),?\s)?
+    (?:(?P<date>(?-x:{_DATE}) | \d{{8}} | \d{{1,9}}\sdays? | [A-Z]{{3}}\s+\d\d?(?=\s.*\s\d{{4}}$))
+        (?:[T_-]|,?\s+))?
+    (?P<first>\d{{1,4}}) : (?P<second>[0-5]\d|\d(?=:)) (?::(?P<third>[0-5]?\d|60))?
+    (?:(?:[.,]|:(?=\d{{3}}\b))(?P<fraction>\d+))?
+    \s*(?P<half>[AP]M)?
+    \s*(?:Z|UTC|[A-Z]{{2,3}}T)? (?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?
+    (?P<year>\s\d{{4}})?  # last, as C and Java print it""",
+    re.IGNORECASE | re.VERBOSE,
 )
 GPS_TIME = re.compile(r"(?P<week>\d{3,4}):(?P<seconds>\d{1,6}([.,]\d+)?)")
 _NUMBER = re.compile(r"[-+−]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?|\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
@@ -101,11 +106,22 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def numbers(column: Column, thousands: str = "") -> Floats:
     """The cells as finite numbers. A point or a comma marks a fraction, unless it is in `thousands`."""
-    plain = str.maketrans({",": ".", "−": "-"} | dict.fromkeys(thousands + "'’ \xa0\u202f"))
+    plain = _plain_digits(thousands)
     values = np.fromiter((_number(cell, plain) for cell in column.cells), np.float64, len(column.cells))
     if not (finite := np.isfinite(values)).all():
         raise column.fault(int(finite.argmin()), "is not a finite number; correct it or leave the cell blank")
     return values
+
+
+def numbers_among(cells: Iterable[str]) -> Floats:
+    """The cells that are numbers of a size that a clock or a counter could reach."""
+    plain = _plain_digits()
+    values = np.array([_number(cell, plain) for cell in cells], np.float64)
+    return values[np.abs(values) < 1e30]
+
+
+def _plain_digits(thousands: str = "") -> dict[int, str | None]:
+    return str.maketrans({",": ".", "−": "-"} | dict.fromkeys(thousands + "'’ \xa0\u202f"))
 
 
 def _number(cell: str, plain: dict[int, str | None]) -> float:

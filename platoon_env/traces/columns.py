@@ -2,8 +2,16 @@
 
 from platoon_env.errors import PlatoonError
 from platoon_env.traces.cells import CLOCK, DATE, is_clock, is_missing, is_value, listed, quoted
-from platoon_env.traces.counters import could_be_clock, counts_rows, rises
-from platoon_env.traces.labels import names_counter, names_frames, names_speed, names_time, rules_out_speed, words
+from platoon_env.traces.counters import could_be_clock, counts_rows, holds_epochs, is_drive_cycle, rises
+from platoon_env.traces.labels import (
+    mentions_speed,
+    names_counter,
+    names_frames,
+    names_speed,
+    names_time,
+    rules_out_speed,
+    words,
+)
 from platoon_env.traces.table import Table
 
 
@@ -15,7 +23,7 @@ def choose_columns(
     if time_column is not None:
         time = find_column(table, time_column, "--time-column")
     else:
-        time = _only_counter(table, speed) if by_frames and table.header else _only_time(table, speed)
+        time = _only_counter(table, speed) if by_frames else _only_time(table, speed)
     if time == speed:
         raise PlatoonError(f"--column and --time-column both name {table.describe(time)}; change one of them")
     return time, _only_speed(table, time) if speed is None else speed
@@ -58,7 +66,8 @@ def _only_time(table: Table, speed: int | None) -> int:
         raise PlatoonError(
             f"no column is named as the time; give --time-column, or --frame-rate to go by {table.describe(frames[0])}"
         )
-    return _only(table, named or clocks, others, "time", "--time-column")
+    epochs = [index for index in others if not names_counter(table.labels[index]) and holds_epochs(table.sample(index))]
+    return _only(table, named or clocks or epochs, others, "time", "--time-column")
 
 
 def _unnamed_time(table: Table, speed: int | None, others: list[int]) -> int:
@@ -66,23 +75,22 @@ def _unnamed_time(table: Table, speed: int | None, others: list[int]) -> int:
     is_pair = speed is None and len(others) <= 2
     rising = [] if is_pair else [index for index in others if rises(table.sample(index))]
     time = _only(table, rising or others[:1], others, "time", "--time-column")
-    cells, beside = table.sample(time), set(range(len(table.labels))) - {time, speed, *(others if is_pair else [])}
-    has_rival = any(could_be_clock(table.sample(index)) for index in beside if counts_rows(cells) or index < time)
-    # A drive cycle lists its seconds first, from 0 unless it has only two columns, and then its speed.
-    is_cycle = (
-        time == others[0] and speed in (None, time + 1) and (cells[0] == "0" or len({*others, speed} - {None}) <= 2)
-    )
-    if has_rival or (counts_rows(cells) and not is_cycle):
+    beside = set(range(len(table.labels))) - {time, speed, *(others if is_pair else [])}
+    has_rival = any(could_be_clock(table.sample(index)) for index in beside)
+    if has_rival or (counts_rows(table.sample(time)) and not is_drive_cycle(table, time, speed)):
         raise PlatoonError(
             f"{table.describe(time)} may be a counter and not the time; give --time-column one of "
-            f"{_menu(table, others)}, with --frame-rate if it counts rows or frames"
+            f"{_menu(table, others)}, with --time-unit, or with --frame-rate if it counts rows or frames"
         )
     return time
 
 
 def _only_counter(table: Table, speed: int | None) -> int:
     others = [index for index in _columns_of_values(table) if index != speed]
-    counters = [index for index in others if names_counter(table.labels[index]) and counts_rows(table.sample(index))]
+    possible = [index for index in others if names_counter(table.labels[index]) or not table.labels[index]]
+    counters = [index for index in possible if counts_rows(table.sample(index))]
+    if not (table.header or counters):
+        return _only_time(table, speed)
     frames = [index for index in others if names_frames(table.labels[index])]
     return _only(table, frames or counters, others, "frame number", "--time-column")
 
@@ -92,6 +100,8 @@ def _only_speed(table: Table, time: int) -> int:
     named = [index for index in others if names_speed(table.labels[index])]
     filled = [index for index in others if any(map(is_value, table.sample(index)))]
     possible = [index for index in filled if not rules_out_speed(table.labels[index])]
+    if any(mentions_speed(table.labels[index]) for index in others):
+        possible = []  # the file names its speeds, so a column that is merely left over is not one
     return _only(table, named or possible, others, "speed", "--column")
 
 

@@ -28,24 +28,33 @@ _SPEED_SPELLINGS = {
 }
 _TIME_SPELLINGS = {
     "ms": r"ms|msecs?|millis|milli ?sec(ond)?s?",
-    "us": r"[uμ]s|usecs?|micros|micro ?sec(ond)?s?",
+    "us": r"[uμ]s(?! (eastern|central|mountain|pacific))|usecs?|micros|micro ?sec(ond)?s?",
     "ns": r"ns|nsecs?|nanos|nano ?sec(ond)?s?",
-    "s": r"s|secs?|seconds?|sek|sekunden|mm? ss",
+    "s": r"s(?! no?\b)|secs?|seconds?|sek|sekunden|mm? ss",
     "min": r"(?<!h )mins?|minute[sn]?",
     "h": r"hh? (mm|min)|h|hrs?|hours?|stunden",
-    "d": r"d|(?<!of )days?",
+    "d": r"d|(?<!of )days?(?! time)",
 }
 _SPEED_WORDS = r"\w*(speed|velocity|geschwindigkeit)|^v|vel|spd|vss|vitesse|velocidade?|velocita|snelheid|скорость|速度"
 _NOT_SPEED_WORDS = (
     r"(engine|motor|wind)(speed)?|rpm|fan|limit|set(point)?|accel\w*|accuracy|error|vertical|lateral|angular|"
-    r"distance|position|altitude|elevation|grade|temp(erature)?|throttle"
+    r"distance|position|altitude|elevation|grade|temp(erature)?|throttle|yaw|wiper|climb|z|relative|"
+    r"max(imum)?|average trip|trip average|valid|status|std|stddev|sigma|variance|speed acc|"
+    r"timer|time (to|at)|^(0 (to )?\d+|\d+ (to )?0) (kph|km h|kmh|mph)"
 )
 _TIME_WORDS = r"(date)?time(stamp|step)?s?|^t|ts|elapsed|epoch|clock|utc|\w*zeit|temps|tiempo|tempo|tijd|время|时间"
-_NOT_TIME_WORDS = r"gap|headway|collision|zone|delta"
+_NOT_TIME_WORDS = r"gap|headway|collision|zone|delta|time (to|at)|mile"
 _RUN_WORDS = r"id|run|trip|trajectory|vehicle|veh|car|driver|cycle|track|lap"
+_SOURCE_WORDS = r"object|agent|actor|pid|parameter|variable|name|signal(?= ?(id|name))"
 _COUNTER_WORDS = (
     r"\w*frames?(id|no|num|idx)?|(time)?steps?|ticks?|index|idx|rows?|lines?|records?|samples?|scans?|packets?|messages?|"
-    r"msg|seq(uence)?|count(er)?|cnt|iter(ation)?|cycles?|points?|id|n[or]?|num(ber)?|unnamed"
+    r"msg|seq(uence)?|count(er)?|cnt|iter(ation)?|cycles?|points?|(row)?id|seqno|n[or]?|num(ber)?|unnamed"
+)
+_SCALE = re.compile(
+    r"[(\[] ?((0[.,]\d+|1/\d+|1e-\d+) ?(?!hz)[a-zµμ]|10+ ?[mµμun]s\b)"  # (0.01 km/h), (1/256 km/h), (10 ms)
+    r"|((?<![a-z])x|[×*]) ?(10+|0[.,]0*1)(?!\d)"  # km/h x10
+    r"|tenths|hundredths|(deci|centi)sec|time[ _(\[]+[dc]s\b",
+    re.IGNORECASE,
 )
 _TIMER = r"(time|timer|duration) (s|ms|secs?|seconds|min)$|\d+ (to )?\d+ (kph|km h|kmh|mph) time"
 
@@ -73,7 +82,8 @@ def speed_unit(label: str) -> str | None:
 
 def time_unit(label: str) -> str | None:
     """The unit of time that `label` states."""
-    return None if speed_unit(label) else _unit(label, _TIME_SPELLINGS)
+    # hh:mm:ss is a form and no unit: a number below it is a packed clock or a spreadsheet's share of a day.
+    return None if speed_unit(label) or _says(label, "hh? mm ss") else _unit(label, _TIME_SPELLINGS)
 
 
 def is_unit(label: str) -> bool:
@@ -84,13 +94,18 @@ def is_unit(label: str) -> bool:
 
 def is_scaled(label: str) -> bool:
     """Whether `label` counts in fractions of a unit, as "Speed (0.01 km/h)" does."""
-    return bool(re.search(r"[(\[](0[.,]0*1|1/10+) ?[A-Za-z]", label))
+    return bool(_SCALE.search(label))
 
 
 def names_speed(label: str) -> bool:
     """Whether `label` suggests a vehicle's speed."""
+    return mentions_speed(label) and not rules_out_speed(label)
+
+
+def mentions_speed(label: str) -> bool:
+    """Whether `label` suggests a speed of any kind."""
     by_unit = speed_unit(label) in ("m/s", "km/h", "mph")  # the others are as often a wind's or a climb's
-    return (_says(label, _SPEED_WORDS) or by_unit) and not rules_out_speed(label)
+    return _says(label, _SPEED_WORDS) or by_unit
 
 
 def rules_out_speed(label: str) -> bool:
@@ -125,8 +140,13 @@ def names_run(label: str) -> bool:
 
 
 def names_vehicle(label: str) -> bool:
-    """Whether `label` is nothing but a vehicle's or a run's name or number, unlike "Vehicle heading"."""
-    return bool(re.fullmatch(rf"({_RUN_WORDS})( ?(id|no|nr|number|name))?", words(label)))
+    """Whether `label` is nothing but the name or number of a vehicle, a run or a signal, unlike "Vehicle heading"."""
+    return bool(re.fullmatch(rf"({_RUN_WORDS}|{_SOURCE_WORDS})( ?(id|no|nr|number|name))?", words(label)))
+
+
+def identifies_vehicle(label: str) -> bool:
+    """Whether `label` can only be a vehicle's identity, which unlike a lap or a trip never changes during a drive."""
+    return bool(re.fullmatch(r"(vehicle|veh|car) ?(id|no|nr|number|name)", words(label)))
 
 
 def _says(label: str, pattern: str) -> bool:

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import zipfile
 from collections.abc import Callable, Iterator
@@ -15,9 +16,10 @@ from platoon_env.traces.cells import listed, quoted
 from platoon_env.traces.table import check_size
 
 _SIGNATURES = {b"\x1f\x8b": "gzip", b"BZh": "bzip2", b"\xfd7zXZ\x00": "xz", b"PK\x03\x04": "zip", b"PK\x05\x06": "zip"}
-_OPENERS: dict[str, Callable[[Path], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {"bzip2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor}
 _BLOCK = 1 << 20  # bytes
 _BATCH_CELLS = 100_000
+_CONTROL_CHARACTERS = bytes(range(32)).translate(None, b"\t\r\n")
 
 
 def packing(path: Path) -> str | None:
@@ -68,10 +70,28 @@ def _blocks(path: Path, kind: str) -> Iterator[bytes]:
     with reporting_damage(f"{kind} file"):
         if kind == "Parquet":
             yield from _parquet_as_csv(path)
-            return
-        with _only_member(path) if kind == "zip" else _OPENERS[kind](path) as file:
-            while block := file.read(_BLOCK):
-                yield block
+        elif kind in _DECOMPRESSORS:
+            yield from _every_stream(path, _DECOMPRESSORS[kind])
+        else:
+            with _only_member(path) if kind == "zip" else gzip.open(path) as file:
+                while block := file.read(_BLOCK):
+                    yield block
+
+
+def _every_stream(path: Path, new_decompressor: Callable[[], Any]) -> Iterator[bytes]:
+    """Parallel packers write many streams, and bz2.open and lzma.open stop in silence at a damaged one."""
+    decompressor = new_decompressor()
+    with path.open("rb") as file:
+        while block := file.read(io.DEFAULT_BUFFER_SIZE):
+            while block or not (decompressor.eof or decompressor.needs_input):
+                if decompressor.eof:
+                    if not (block := block.lstrip(b"\x00")):  # padding
+                        break
+                    decompressor = new_decompressor()
+                yield decompressor.decompress(block, _BLOCK)
+                block = decompressor.unused_data if decompressor.eof else b""
+    if not decompressor.eof:
+        raise EOFError
 
 
 @contextmanager
@@ -94,6 +114,7 @@ def _is_aside(member: str) -> bool:
 
 
 def _parquet_as_csv(path: Path) -> Iterator[bytes]:
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
     with path.open("rb") as file:
@@ -101,22 +122,26 @@ def _parquet_as_csv(path: Path) -> Iterator[bytes]:
         check_size(metadata.num_rows, metadata.num_columns)
         _check_unpacked(metadata.num_rows * metadata.num_columns)  # a cell takes at least a byte
         _check_unpacked(sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups)))
-        # A nested cell can be of any length, and a repeated text takes its full size unless it is read as a dictionary.
-        flat = [
-            column.path for column in metadata.schema if column.path == column.name and not column.max_repetition_level
-        ]
+        # A list can be of any length, and a repeated text takes its full size unless it is read as a dictionary.
+        flat = [column.path for column in metadata.schema if not column.max_repetition_level]
         table = pq.ParquetFile(file, read_dictionary=flat, pre_buffer=False)
-        batches = table.iter_batches(_BATCH_CELLS // max(len(flat), 1), columns=flat, use_threads=False)
+        size, groups = _BATCH_CELLS // max(len(flat), 1), range(metadata.num_row_groups)
+        # pyarrow cannot join the dictionaries of two row groups inside a struct.
+        batches = (each for group in groups for each in table.iter_batches(size, [group], flat, use_threads=False))
         for index, batch in enumerate(batches):
-            _check_unpacked(_text_size(batch) * 10)  # pandas holds several copies of a batch's text
-            frame = batch.to_pandas(ignore_metadata=True, use_threads=False)
-            yield frame.to_csv(index=False, header=index == 0, date_format="%Y-%m-%d %H:%M:%S.%f%z").encode()
+            part = pa.Table.from_batches([batch])
+            while any(map(pa.types.is_struct, part.schema.types)):
+                part = part.flatten()
+            _check_unpacked(_text_size(part) * 10)  # pandas holds several copies of a batch's text
+            frame = part.to_pandas(ignore_metadata=True, use_threads=False)
+            text = frame.to_csv(index=False, header=index == 0, date_format="%Y-%m-%d %H:%M:%S.%f%z")
+            yield text.encode().translate(None, _CONTROL_CHARACTERS)
 
 
-def _text_size(batch: Any) -> int:
+def _text_size(part: Any) -> int:
     """The bytes that a batch's texts take once each row has its own copy."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    texts = [column for column in batch.columns if pa.types.is_dictionary(column.type)]
+    texts = [chunk for column in part.columns if pa.types.is_dictionary(column.type) for chunk in column.chunks]
     return sum(pc.sum(pc.binary_length(text.dictionary).take(text.indices)).as_py() or 0 for text in texts)

@@ -15,8 +15,8 @@ from platoon_env.errors import PlatoonError
 from platoon_env.limits import MAX_TRACE_BYTES, checked_number
 from platoon_env.traces.cells import Column, decimal_mark
 from platoon_env.traces.columns import choose_columns, find_column
+from platoon_env.traces.counters import may_be_counter
 from platoon_env.traces.formats import refuse_foreign_format
-from platoon_env.traces.labels import names_counter
 from platoon_env.traces.packed import packing, unpack
 from platoon_env.traces.repairs import Samples, repaired, road_speeds
 from platoon_env.traces.selection import Selection
@@ -87,8 +87,9 @@ def read_trace(
         times, speeds = selection.columns(notes)
         notes.append(_what_was_read(times, speeds, unit, time_unit))
         recorded = road_speeds(speeds, unit)
-        is_counter = bool(table.header) and (names_counter(table.labels[time]) or not table.labels[time])
-        hints = TimeHints(time_unit, frame_rate, is_counter, recorded, decimal_mark(speeds.cells))
+        hints = TimeHints(
+            time_unit, frame_rate, may_be_counter(table, time, speed), recorded, decimal_mark(speeds.cells)
+        )
         samples = Samples(elapsed_seconds(times, hints, notes), recorded, times.lines)
         samples = repaired(samples, max_hole, selection.run_filter, notes, speeds)
         selection.check_one_vehicle()

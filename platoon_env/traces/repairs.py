@@ -11,12 +11,14 @@ from platoon_env.limits import MAX_DURATION
 from platoon_env.traces.cells import Column, numbers
 from platoon_env.traces.labels import SPEED_UNITS
 from platoon_env.traces.smoothing import MAX_ACCELERATION
+from platoon_env.traces.times import LONGEST_STEP, usual_step
 from platoon_env.traces.trace import CREEP, MAX_REVERSE_SPEED, MAX_SPEED, impossible_negatives
 
 SPEED_NOISE = 0.1  # m/s; any sensor may read this far below zero
 STANDSTILL_JITTER = 0.5  # m/s; a satellite receiver at rest may read this far below zero
 SAME_TIME_SPREAD = 2.0  # m/s; speeds that share a time and differ by less are taken for one vehicle's
-HARD_BRAKING = 4.0  # m/s²; bounds the change of speed within one tick of a coarse clock
+HARD_BRAKING = 4.0  # m/s²; one vehicle's speed seldom changes faster
+ZIGZAGS, ZIGZAG_SHARE = 10, 0.1  # sharp turns of the speed at more rows than both are not glitches
 LATE_SECONDS, LATE_STEPS = 1.0, 5  # a row is far out of order if it is later than both
 LATE_SHARE = 0.2  # time may go back at this share of the rows
 HOLE_SECONDS, HOLE_STEPS = 10.0, 10  # a hole is long if it is past both
@@ -52,9 +54,7 @@ def repaired(
     _check_duration(samples.time)
     samples = _merge_repeats(samples if speeds is None else _without_jitter(samples, speeds, notes), run_filter, notes)
     _check_holes(samples, max_hole, notes)
-    steepest = np.abs(np.diff(samples.speed) / np.diff(samples.time)).max()
-    if steepest > MAX_ACCELERATION:
-        notes.append(f"The samples jump by up to {steepest:.0f} m/s²; the leader follows a smoothed speed.")
+    _check_jumps(samples, run_filter, notes)
     return samples
 
 
@@ -88,13 +88,12 @@ def _in_order(samples: Samples, run_filter: RunFilter, notes: list[str]) -> Samp
         steps = -steps[::-1]
     if not (backward := steps < 0).any():
         return samples
-    before, after = samples.lines[steps.argmin() :][:2]
-    option = run_filter(before, after)
     order = np.argsort(samples.time, kind="stable")
-    if option or not _is_small_disorder(samples, order):
+    if not _is_small_disorder(samples, order):
+        before, after = samples.lines[steps.argmin() :][:2]
         raise PlatoonError(
             f"line {after}: time goes back, as it does where runs are stacked; "
-            f"keep one run with {option or '--where NAME=VALUE, or sort the rows by time'}"
+            f"keep one run with {run_filter(before, after) or '--where NAME=VALUE, or sort the rows by time'}"
         )
     first = samples.lines[backward.argmax() + 1]
     notes.append(f"Rows a little out of order, sorted by time: {backward.sum():,}, the first at line {first}.")
@@ -105,23 +104,13 @@ def _is_small_disorder(samples: Samples, order: Ints) -> bool:
     """Whether a few rows came a little late, and fit in among the rest as a second run would not."""
     time, speed, _ = samples
     lateness = np.maximum.accumulate(time) - time
-    late, step = lateness > 0, _usual_step(time[order])
+    late, step = lateness > 0, usual_step(time[order])
     if lateness.max() > min(max(LATE_SECONDS, LATE_STEPS * step), np.ptp(time) / 2):
         return False
     if np.count_nonzero(np.diff(time) < 0) > max(1, LATE_SHARE * len(time)):
         return False
     misfit = np.abs(speed[late] - np.interp(time[late], time[~late], speed[~late]))
-    return bool(misfit.max() <= _greatest_change(step))
-
-
-def _usual_step(time: Floats) -> float:
-    steps = np.diff(time).round(6)
-    return float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 0.0
-
-
-def _greatest_change(step: float) -> float:
-    """How far one vehicle's speeds may differ within a step of its clock, m/s."""
-    return max(SAME_TIME_SPREAD, HARD_BRAKING * step)
+    return bool(misfit.max() <= max(SAME_TIME_SPREAD, HARD_BRAKING * step))
 
 
 def _check_duration(time: Floats) -> None:
@@ -145,18 +134,25 @@ def _merge_repeats(samples: Samples, run_filter: RunFilter, notes: list[str]) ->
     mean = np.add.reduceat(samples.speed, first) / counts
     # Rows of several vehicles swing to and fro about their mean, where one vehicle's move along with it.
     swings = np.abs(np.diff(samples.speed)).sum() > 1.5 * np.abs(np.diff(mean)).sum() + 2 * spread.max()
-    if option or spread.max() > (SAME_TIME_SPREAD if swings else _greatest_change(_usual_step(time))):
+    tick = usual_step(time)
+    allowed = SAME_TIME_SPREAD if swings or option else max(SAME_TIME_SPREAD, MAX_ACCELERATION * tick)
+    if spread.max() > allowed or (swings and option):
         raise PlatoonError(
             f"lines {before} and {after} give different speeds for the same time, as several vehicles would; "
             f"keep one with {option or '--where NAME=VALUE, or choose another --time-column'}"
         )
     notes.append(f"Rows that repeat a time, averaged with the row before: {repeats.sum():,}.")
+    if tick >= LONGEST_STEP and spread.any():
+        notes.append(
+            f"The clock ticks only every {tick:g} s, so the duration may be out by as much, and faster changes are "
+            f"lost; the rows reach {samples.speed.max():.2f} m/s."
+        )
     return Samples(time, mean, samples.lines[first])
 
 
 def _check_holes(samples: Samples, max_hole: float | None, notes: list[str]) -> None:
     steps = np.round(np.diff(samples.time), 6)
-    usual, longest = _usual_step(samples.time), float(steps.max())
+    usual, longest = round(usual_step(samples.time), 6), float(steps.max())
     line = samples.lines[steps.argmax()]
     if longest > (max(HOLE_SECONDS, HOLE_STEPS * usual) if max_hole is None else max_hole):
         raise PlatoonError(
@@ -165,3 +161,22 @@ def _check_holes(samples: Samples, max_hole: float | None, notes: list[str]) -> 
         )
     if longest > 3 * usual:
         notes.append(f"Bridged holes with straight lines; the longest is {longest:g} s, after line {line}.")
+
+
+def _check_jumps(samples: Samples, run_filter: RunFilter, notes: list[str]) -> None:
+    """Note a speed that no car could follow, and refuse one that keeps jumping to and fro."""
+    changes, steps = np.diff(samples.speed), np.diff(samples.time)
+    jumps = np.sign(changes) * (np.abs(changes) > np.maximum(SAME_TIME_SPREAD, HARD_BRAKING * steps))
+    turns = jumps[:-1] * jumps[1:] < 0
+    if turns.sum() > max(ZIGZAGS, ZIGZAG_SHARE * len(turns)):
+        before, after = samples.lines[turns.argmax() :][:2]
+        raise PlatoonError(
+            f"from line {before} the speed jumps to and fro, as rows of several vehicles or signals would; "
+            f"keep one with {run_filter(before, after) or '--where NAME=VALUE, or check --column and the units'}"
+        )
+    slopes = np.abs(changes / steps)
+    if slopes.max() > MAX_ACCELERATION:
+        notes.append(
+            f"The samples jump by up to {slopes.max():.0f} m/s², at line {samples.lines[slopes.argmax() + 1]}; "
+            "the leader follows a smoothed speed."
+        )

@@ -12,14 +12,16 @@ from platoon_env.traces.cells import Column, Row, Texts, is_missing, is_value, l
 from platoon_env.traces.columns import date_column
 from platoon_env.traces.labels import (
     SPEED_UNITS,
+    identifies_vehicle,
     is_unit,
     names_run,
     names_speed,
     names_units,
     names_vehicle,
     speed_unit,
+    words,
 )
-from platoon_env.traces.table import Table, check_size
+from platoon_env.traces.table import HEAD_ROWS, Table, check_size
 
 _CHUNK_ROWS = 10_000
 
@@ -49,7 +51,8 @@ class Selection:
     def unit_in_rows(self) -> str:
         """The unit that a column of units gives for the speeds, as in a log of many signals; blank if none does."""
         if (index := self._units_column()) is None:
-            return ""
+            # A signal's name may carry its unit, as "Speed [km/h]" does.
+            return next((speed_unit(name) or "" for name in self.where.values() if names_speed(name)), "")
         rows: dict[str, Row] = {}  # the first with each unit
         for row in self._matching_rows():
             if is_value(row.cell(self.speed)) and len(rows) < _CHUNK_ROWS:
@@ -71,17 +74,23 @@ class Selection:
         return next((self._filter(i, rows[0].cell(i)) for i in indices if rows[0].cell(i) != rows[1].cell(i)), None)
 
     def check_one_vehicle(self) -> None:
-        """Refuse rows that take turns between vehicles, which their times alone do not show."""
-        rows = list(islice(self._matching_rows(), len(self.table.head)))
+        """Refuse rows of several vehicles or signals, which their times alone do not show."""
         for index, label in enumerate(self.table.labels):
-            if names_vehicle(label) and index not in (self.time, self.speed):
-                turns = [
-                    cell for cell, _ in groupby(row.cell(index) for row in rows if not is_missing(row.cell(index)))
-                ]
-                names = set(turns)
-                if len(turns) > max(2 * len(names), len(rows) / 2):
-                    option = self._filter(index, turns[0])
-                    raise PlatoonError(f"the rows take turns between {len(names)} vehicles; keep one with {option}")
+            if not self._names_sources(index):
+                continue
+            cells = (row.cell(index) for row in self._matching_rows() if is_value(row.cell(self.speed)))
+            names = (cell for cell in cells if not is_missing(cell))
+            if identifies_vehicle(label):
+                turns = [name for name, _ in islice(groupby(names), 2)]
+                several = len(turns) > 1
+            else:  # laps and trips may follow one another, and a row may have an id of its own
+                head = list(islice(names, HEAD_ROWS))
+                turns = [name for name, _ in groupby(head)]
+                several = len(turns) > max(2 * len(set(turns)), len(head) / 2)
+            if several:
+                raise PlatoonError(
+                    f"the rows belong to several vehicles or signals; keep one with {self._filter(index, turns[0])}"
+                )
 
     def _samples(self, notes: list[str]) -> Iterator[tuple[int, tuple[str, str]]]:
         """Each line's number, with its time and speed."""
@@ -110,6 +119,7 @@ class Selection:
             for index in named
             if index - 1 in (-1, self.time)
             or names_speed(table.labels[index])
+            or (index + 1 == self.speed and not names_speed(table.labels[self.speed]))
             or not any(map(is_value, table.sample(index - 1)))
         ]
         return free[0] if len(free) == 1 else None
@@ -123,12 +133,19 @@ class Selection:
         index = next(named, units)
         return self._filter(index, row.cell(index))
 
+    def _names_sources(self, index: int) -> bool:
+        """Whether a column says which vehicle, run or signal a row is of. A "signal" of numbers is a strength."""
+        label = self.table.labels[index]
+        names_signals = words(label) == "signal" and not any(map(is_value, self.table.sample(index)))
+        return index not in (self.time, self.speed) and (names_vehicle(label) or names_signals)
+
     def _could_name_runs(self, index: int) -> bool:
         """A row's own id and a measurement such as "Vehicle heading" change too often to name a run."""
-        if index in (self.time, self.speed) or not names_run(label := self.table.labels[index]):
-            return False
         cells = self.table.sample(index)
-        return len(set(cells)) <= max(2, len(cells) - 1 if names_vehicle(label) else len(cells) // 2)
+        if self._names_sources(index):
+            return len(set(cells)) <= max(2, len(cells) - 1)
+        is_run = index not in (self.time, self.speed) and names_run(self.table.labels[index])
+        return is_run and len(set(cells)) <= max(2, len(cells) // 2)
 
     def _filter(self, index: int, value: str) -> str:
         return f"--where {quoted(f'{self.table.names[index] or index + 1}={value}')}"
@@ -175,6 +192,10 @@ class Selection:
             return
         if delimiter == "," and any(map(is_value, row.cells[width:])):
             advice = "quote numbers that have a decimal comma, or name every column"
+        elif (
+            delimiter in (";", "|") and len(self.table.head[0].cells) <= width and any(map(is_value, row.cells[width:]))
+        ):
+            advice = "remove the extra cell, or name every column"
         elif delimiter == "\t" and not row.cell(self.speed) and any(map(is_value, row.cells[width:])):
             advice = "put one tab between cells"
         elif delimiter == " " and (1 < len(row.cells) < width or any(map(is_value, row.cells[width : width + 1]))):

@@ -17,7 +17,10 @@ HEAD_ROWS = 500  # the layout is judged from this many rows
 HEADER_ROWS = 4  # names, units and rules take at most this many
 METADATA_LINES = 20  # numbers this close above a header are not data
 LONGEST_RECUT = 10_000  # characters of a header that is cut anew, which is slow
-NO_TABLE = "found no rows with both a time and a speed; a trace needs a column of each, and two or more rows"
+NO_TABLE = (
+    "found no rows with both a time and a speed; a trace needs a column of each, and two or more rows, "
+    "with times such as 12.5, 10:00:00 or 2024-03-01 10:00:00"
+)
 
 
 class NoTableError(PlatoonError):

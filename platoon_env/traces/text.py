@@ -6,13 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from platoon_env.errors import PlatoonError
 from platoon_env.traces.cells import DATE, Row, is_data, is_value
 from platoon_env.traces.labels import names_speed, names_time
-from platoon_env.traces.table import HEAD_ROWS, MAX_LINE, Table, check_size, find_table
+from platoon_env.traces.table import HEAD_ROWS, MAX_LINE, METADATA_LINES, Table, check_size, find_table
 
 _JUDGED = 5_000  # the delimiter is judged from this many characters of a line
 # Ties go to the earlier one: a comma may be a decimal mark, and a space may be padding.
@@ -35,7 +35,7 @@ def text_table(path: Path, encoding: str | None, notes: list[str]) -> Table:
     head = list(islice(_lines(path, codec), HEAD_ROWS))
     if not any(line.strip() for line in head):
         raise PlatoonError("the file is empty")
-    delimiter = max(_DELIMITERS, key=lambda candidate: _count_data_lines(head, candidate))
+    delimiter = max(_DELIMITERS, key=lambda each: (_count_data_lines(head, each), _parts_the_names(head, each)))
     _refuse_row_names(head, delimiter)
     notes.append(f"Read {codec} text, separated by {_DELIMITERS[delimiter]}.")
     return find_table(_TextRows(path, codec, delimiter), delimiter)
@@ -144,6 +144,16 @@ def _count_data_lines(lines: list[str], delimiter: str) -> int:
         return max(Counter(map(len, rows)).values(), default=0)
     # "0,5 1,5" cut at its commas leaves "5 1", which shows that they are decimal marks.
     return sum(not any(re.fullmatch(r"\d+\s+-?\d+", cell) for cell in cells[1:-1]) for cells in rows)
+
+
+def _parts_the_names(lines: list[str], delimiter: str) -> bool:
+    """Whether a line names a time and a speed in cells of their own, and the next line has data in as many cells."""
+    rows = [row.cells for line in lines[:METADATA_LINES] for row in _split([line[:_JUDGED]], delimiter)]
+    return any(
+        len(names) == len(cells) and is_data(cells) and any(map(names_time, names)) and any(map(names_speed, names))
+        for names, cells in pairwise(rows)
+        if not is_data(names)
+    )
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

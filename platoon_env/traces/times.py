@@ -10,6 +10,7 @@ from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.traces.cells import CLOCK, GPS_TIME, Column, Texts, decimal_mark, is_clock, listed, numbers, quoted
 from platoon_env.traces.labels import TIME_UNITS
+from platoon_env.traces.smoothing import MAX_ACCELERATION
 
 HOUR, DAY, WEEK = TIME_UNITS["h"], TIME_UNITS["d"], 7 * TIME_UNITS["d"]
 EPOCH_RANGE = (3e8, 4e9)  # s since 1970: the years 1979 to 2096
@@ -18,62 +19,89 @@ SHORTEST_STEP, LONGEST_STEP = 0.0005, 10.0  # times with usual steps outside the
 HAND_WRITTEN_ROWS, LONGEST_HAND_WRITTEN_STEP = 20, 100.0
 # A speed that changes by less than this (m/s²) over every stretch of so many rows was more likely timed in ms.
 SLOWEST_DRIVE, STRETCH_ROWS = 0.005, 100
+# A speed that outdoes a tyre's grip in this share of the spans this long (s) was more likely timed in min, h or d.
+RACING_SHARE, RACING_SPAN = 0.1, 0.25
+
+_RESTARTS = {HOUR: "the full hour", DAY / 2: "12 o'clock", DAY: "midnight", WEEK: "the end of a GPS week"}
 
 
 class TimeHints(NamedTuple):
     """What the rest of the file and the user's options say about a column of times."""
 
-    unit: str | None
-    frame_rate: float | None  # counts per second
-    is_counter: bool  # by its name
-    speed: Floats  # m/s
-    speed_mark: str | None  # the decimal mark of the speeds, where they show one
+    unit: str | None = None
+    frame_rate: float | None = None  # counts per second
+    may_be_counter: bool = False
+    speed: Floats = np.empty(0)  # m/s
+    speed_mark: str | None = None  # the decimal mark of the speeds, where they show one
 
 
 def elapsed_seconds(column: Column, hints: TimeHints, notes: list[str]) -> Floats:
     """The seconds since the first cell."""
     with np.errstate(over="ignore", invalid="ignore"):
-        if hints.frame_rate is not None or not is_clock(column.cells[0]):
+        if hints.frame_rate is not None:
+            seconds = _from_frames(column, hints.frame_rate, hints.speed_mark, notes)
+        elif not is_clock(column.cells[0]):
             seconds = _from_numbers(column, hints, notes)
-        elif all(map(GPS_TIME.fullmatch, column.cells)) and not all(map(CLOCK.fullmatch, column.cells)):
+        elif GPS_TIME.fullmatch(column.cells[0]) and not all(map(CLOCK.fullmatch, column.cells)):
             seconds = _from_gps_weeks(column, notes)
         else:
             seconds = _from_clocks(column, hints.unit, notes)
+        elapsed: Floats = seconds - seconds[0]
     # Microseconds are as fine as an epoch in float64 can tell; the clip keeps the rounding finite.
-    return seconds.clip(-1e300, 1e300).round(6)
+    return elapsed.clip(-1e300, 1e300).round(6)
+
+
+def epoch_unit(value: float) -> str | None:
+    """The unit in which `value` is a likely count since 1970."""
+    earliest, latest = EPOCH_RANGE
+    return next((unit for unit in ("s", "ms", "us", "ns") if earliest <= value * TIME_UNITS[unit] <= latest), None)
+
+
+def usual_step(times: Floats) -> float:
+    """The middle one of the steps between different times; 0 if there is none."""
+    steps = np.abs(np.diff(times))
+    return float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 0.0
+
+
+def _from_frames(column: Column, rate: float, speed_mark: str | None, notes: list[str]) -> Floats:
+    if is_clock(column.cells[0]):
+        raise column.fault(0, "is a time and not a frame's number; drop --frame-rate")
+    frames = numbers(column, _thousands_mark(column.cells, speed_mark))
+    if (fractional := frames % 1 != 0).any():
+        raise column.fault(int(fractional.argmax()), "is not a frame's number; drop --frame-rate")
+    notes.append(f"Counted {rate:g} frames to a second.")
+    return (frames - float(frames[0])) / rate
 
 
 def _from_numbers(column: Column, hints: TimeHints, notes: list[str]) -> Floats:
-    if is_clock(column.cells[0]):
-        raise column.fault(0, "is a time and not a frame's number; drop --frame-rate")
     values = numbers(column, _thousands_mark(column.cells, hints.speed_mark))
-    elapsed: Floats = values - values[0]
-    if hints.frame_rate is not None:
-        if (fractional := values % 1 != 0).any():
-            raise column.fault(int(fractional.argmax()), "is not a frame's number; drop --frame-rate")
-        notes.append(f"Counted {hints.frame_rate:g} frames to a second.")
-        return elapsed / hints.frame_rate
     if hints.unit is not None:
-        return elapsed * TIME_UNITS[hints.unit]
-    if hints.is_counter and (values % 1 == 0).all():
+        _check_stated_unit(column, values, hints.unit, notes)
+    elif (clock := _packed_clock(column, values, notes)) is not None:
+        return clock
+    elif hints.may_be_counter and (values % 1 == 0).all():
         raise PlatoonError(
-            f"{column.label} counts rows or frames, which does not tell the time; "
+            f"{column.label} may count rows or frames, which does not tell the time; "
             "give --frame-rate with the counts per second, or --time-unit, or another --time-column"
         )
-    if _is_packed_clock(values):
-        notes.append("Took the times for a clock written as HHMMSS; --time-unit s changes that.")
-        clock = _unwrapped(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100, DAY, notes)
-        return clock - float(clock[0])
-    return elapsed * TIME_UNITS[_unstated_unit(column, values, hints.speed, notes)]
+    unit = hints.unit or _unstated_unit(column, values, hints.speed, notes)
+    return _unwrapped((values - values[0]) * TIME_UNITS[unit], (DAY, WEEK), notes)
 
 
 def _from_gps_weeks(column: Column, notes: list[str]) -> Floats:
-    parts = (cell.replace(",", ".").split(":") for cell in column.cells)
-    weeks, seconds = np.fromiter(((float(week), float(rest)) for week, rest in parts), np.dtype((np.float64, 2))).T
+    weeks, seconds = np.empty((2, len(column.cells)))
+    for index, time in enumerate(map(GPS_TIME.fullmatch, column.cells)):
+        if time is None:
+            raise _unlike_the_first(column, index)
+        weeks[index], seconds[index] = int(time["week"]), float(time["seconds"].replace(",", "."))
     if (late := seconds > WEEK).any():
         raise column.fault(int(late.argmax()), "is not GPS week:seconds, as a week has 604,800 s")
     notes.append("Read the times as GPS week:seconds.")
-    return np.asarray((weeks - weeks[0]) * WEEK + seconds - seconds[0], np.float64)
+    return np.asarray((weeks - weeks[0]) * WEEK + seconds, np.float64)
+
+
+def _unlike_the_first(column: Column, index: int) -> PlatoonError:
+    return column.fault(index, f"is not a time like {quoted(column.cells[0])}; correct it or leave it blank")
 
 
 def _thousands_mark(cells: Texts, speed_mark: str | None) -> str:
@@ -86,38 +114,76 @@ def _thousands_mark(cells: Texts, speed_mark: str | None) -> str:
     return {".": ",", ",": ".", None: ""}[speed_mark]
 
 
-def _is_packed_clock(values: Floats) -> bool:
-    """Whether the times are a GPS receiver's: they pass from …59 to …00, and never show a 60th second or minute."""
-    if not (np.abs(values - 120_000) <= 120_000).all() or (values % 100 >= 60).any() or (values % 10_000 >= 6000).any():
-        return False
-    new_minute = np.diff(values // 100) != 0
-    return bool(new_minute.any() and (np.diff(values % 100)[new_minute] <= -55).all())
+def _packed_clock(column: Column, values: Floats, notes: list[str]) -> Floats | None:
+    """The seconds, if the numbers are a clock without its colons, which never shows a 60th second or minute."""
+    clock = values % 1e6
+    if (values < 0).any() or (clock > 240_000).any() or (clock % 100 >= 60).any() or (clock % 10_000 >= 6000).any():
+        return None
+    seconds: Floats = clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100
+    if (np.abs(values - 2e13) < 1e12).all():  # the years 1900 to 2099
+        notes.append("Took the times for dates written as YYYYMMDDHHMMSS; --time-unit changes that.")
+        dates, day_codes = np.unique(values // 1e6, return_inverse=True)
+        return seconds + DAY * _day_numbers(column, [f"{date:.0f}" for date in dates], notes)[day_codes]
+    # Plain seconds would have a hole of 40 s wherever the clock starts a minute.
+    into_minutes = np.diff(seconds)[np.diff(clock // 100) != 0] % DAY
+    if (values != clock).any() or len(into_minutes) == 0 or np.median(into_minutes) >= LONGEST_STEP:
+        return None
+    notes.append("Took the times for a clock written as HHMMSS; --time-unit s changes that.")
+    return _unwrapped(seconds, (DAY,), notes, longest_pause=DAY / 2)
+
+
+def _check_stated_unit(column: Column, values: Floats, unit: str, notes: list[str]) -> None:
+    step = usual_step(values) * TIME_UNITS[unit]
+    if step >= LONGEST_STEP and values[0] * TIME_UNITS[unit] > EPOCH_RANGE[1] and (likely := epoch_unit(values[0])):
+        raise column.fault(0, f"looks like {likely} since 1970, and not {unit}; correct the header or --time-unit")
+    if len(values) > HAND_WRITTEN_ROWS and not SHORTEST_STEP <= step < LONGEST_STEP:
+        notes.append(f"The rows are {step:.3g} s apart, which is unusual; check that the times are in {unit}.")
 
 
 def _unstated_unit(column: Column, values: Floats, speed: Floats, notes: list[str]) -> str:
     """The unit of an epoch of this size, or else seconds; but only if the steps then suit a drive."""
-    epochs = [
-        unit for unit in ("s", "ms", "us", "ns") if EPOCH_RANGE[0] <= values[0] * TIME_UNITS[unit] <= EPOCH_RANGE[1]
-    ]
-    unit = epochs[0] if epochs else "s"
-    steps = np.abs(np.diff(values))
-    step = float(np.median(steps[steps > 0])) if steps.any() else 1 / TIME_UNITS[unit]
-    longest = LONGEST_HAND_WRITTEN_STEP if len(values) <= HAND_WRITTEN_ROWS and not epochs else LONGEST_STEP
+    epoch = epoch_unit(values[0])
+    unit = epoch or "s"
+    if not epoch and values[0] > EPOCH_RANGE[1]:
+        raise column.fault(0, "is too large for seconds; give --time-unit, or write dates as 2024-03-01 10:00:00")
+    step = usual_step(values) or 1 / TIME_UNITS[unit]
     seconds = step * TIME_UNITS[unit]
-    if not SHORTEST_STEP <= seconds < longest or (unit == "s" and step >= 1 and _barely_changes(speed, seconds)):
+    longest = LONGEST_HAND_WRITTEN_STEP if len(values) <= HAND_WRITTEN_ROWS and not epoch else LONGEST_STEP
+    if not SHORTEST_STEP <= seconds < longest or (not epoch and (_crawls(speed, step) or _races(speed, step))):
         raise PlatoonError(
             f"{column.label} states no unit, and steps of {step:g} may not be {'seconds' if unit == 's' else unit}; "
             f"give --time-unit, one of {listed(TIME_UNITS)}, or --frame-rate if it counts frames"
         )
-    notes.append(f"Took the times for {f'{unit} since 1970' if epochs else 'seconds'}; --time-unit changes that.")
+    notes.append(f"Took the times for {f'{unit} since 1970' if epoch else 'seconds'}; --time-unit changes that.")
     return unit
 
 
-def _barely_changes(speed: Floats, step: float) -> bool:
-    if len(speed) <= 2 * STRETCH_ROWS:
+def _crawls(speed: Floats, step: float) -> bool:
+    """Whether, noise apart, the speed changes too slowly for `step` to be in seconds."""
+    if len(speed) <= 2 * STRETCH_ROWS or step < 1:
         return False
-    stretches = speed[: len(speed) // STRETCH_ROWS * STRETCH_ROWS].reshape(-1, STRETCH_ROWS)
-    return bool(0 < np.ptp(stretches, axis=1).max() < SLOWEST_DRIVE * STRETCH_ROWS * step)
+    stretches, least = _stretches(speed, STRETCH_ROWS), SLOWEST_DRIVE * STRETCH_ROWS * step
+    means, only_noise = stretches.mean(axis=1), stretches.std(axis=1).mean() < _jitter(speed)
+    drifts = only_noise and np.abs(np.diff(means)).max() < least < np.ptp(means) / 2
+    return bool(drifts or 0 < np.ptp(stretches, axis=1).max() < least)
+
+
+def _races(speed: Floats, step: float) -> bool:
+    """Whether, noise apart, it changes too fast."""
+    if len(speed) <= HAND_WRITTEN_ROWS or step > RACING_SPAN:
+        return False
+    rows = min(round(RACING_SPAN / step), len(speed) // 10)
+    changes = np.abs(np.diff(_stretches(speed, rows).mean(axis=1))) - 2 * _jitter(speed)
+    return bool(np.mean(changes > MAX_ACCELERATION * rows * step) > RACING_SHARE)
+
+
+def _jitter(speed: Floats) -> float:
+    """About 1.2 standard deviations of white noise on a smooth speed, m/s."""
+    return float(0.5 * np.diff(speed, 2).std())
+
+
+def _stretches(speed: Floats, rows: int) -> Floats:
+    return speed[: len(speed) // rows * rows].reshape(-1, rows)
 
 
 def _from_clocks(column: Column, unit: str | None, notes: list[str]) -> Floats:
@@ -126,16 +192,17 @@ def _from_clocks(column: Column, unit: str | None, notes: list[str]) -> Floats:
     for index, cell in enumerate(column.cells):
         clock = CLOCK.fullmatch(cell)
         if clock is None or (dates and (clock["date"] is None) != (None in dates)):
-            raise column.fault(index, f"is not a time like {quoted(column.cells[0])}; correct it or leave it blank")
+            raise _unlike_the_first(column, index)
         if (value := _clock_seconds(clock, unit)) is None:
             raise column.fault(index, "could be min:s or h:min; give --time-unit min or --time-unit h")
-        seconds[index], day_codes[index] = value, dates.setdefault(clock["date"], len(dates))
-    if None in dates:
-        counts_hours = seconds.max() >= HOUR or column.cells[0].count(":") > 1 or unit == "h"
-        seconds = _unwrapped(seconds, DAY if counts_hours else HOUR, notes)
-    elif len(dates) > 1:
-        seconds += DAY * _day_numbers(column, list(map(str, dates)), notes)[day_codes]
-    return seconds - float(seconds[0])
+        date = clock["date"] and clock["date"] + (clock["year"] or "")
+        seconds[index], day_codes[index] = value, dates.setdefault(date, len(dates))
+    if None not in dates:
+        return seconds + DAY * _day_numbers(column, list(map(str, dates)), notes)[day_codes]
+    if seconds.max() < HOUR and column.cells[0].count(":") == 1 and unit != "h":
+        return _unwrapped(seconds, (HOUR,), notes)
+    periods = (DAY / 2, DAY) if seconds.max() < 13 * HOUR else (DAY,)  # a 12-hour clock may lack its AM and PM
+    return _unwrapped(seconds, periods, notes, longest_pause=DAY / 2)
 
 
 def _clock_seconds(clock: re.Match[str], unit: str | None) -> float | None:
@@ -149,31 +216,41 @@ def _clock_seconds(clock: re.Match[str], unit: str | None) -> float | None:
     return 60 * minutes + int(clock["third"] or 0) + fraction
 
 
-def _unwrapped(seconds: Floats, period: float, notes: list[str]) -> Floats:
-    """Undo a clock's restart at midnight or, if it shows only minutes and seconds, right at the full hour."""
-    least_fall = DAY / 2 if period == DAY else HOUR - LONGEST_STEP
-    restarts = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -least_fall)
-    if restarts[-1]:
-        notes.append(f"The clock passes {'midnight' if period == DAY else 'the full hour'}.")
-    return seconds + period * restarts.astype(np.float64)
+def _unwrapped(seconds: Floats, periods: tuple[float, ...], notes: list[str], longest_pause: float = 0.0) -> Floats:
+    """Undo the restarts of a clock that goes round in one of `periods`. Midnight may fall in a pause this long."""
+    for period in periods:
+        steps = np.diff(seconds, prepend=seconds[0])
+        # Rows that are reversed or a little out of order cross a restart backwards, too.
+        crossing = np.abs(np.abs(steps) - period) < LONGEST_STEP
+        if period == DAY:
+            crossing |= (steps > -DAY) & (steps < longest_pause - DAY)
+        # Forward steps alone are a pause, and only a fall shows a restart.
+        if crossing.any() and (steps < 0).any():
+            notes.append(f"The clock passes {_RESTARTS[period]}.")
+            seconds = seconds - period * np.cumsum(np.sign(steps) * crossing)
+    return seconds
 
 
 def _day_numbers(column: Column, dates: list[str], notes: list[str]) -> Floats:
-    """The days since the first date. 01/02 is read in the order that puts the dates closest together."""
+    """The days since the first date. 01/02/03 is read in the order that puts the dates closest together."""
+    if len(dates) == 1:
+        return np.zeros(1)
     if all(date.endswith(("day", "days")) for date in dates):  # a duration, as pandas and Python write it
         return np.array([date.split()[0] for date in dates], np.float64)
-    orders = [False] if re.match(r"\d{4}", dates[0]) else [False, True]
-    readings = [days for day_first in orders if np.isfinite(days := _parse_dates(dates, day_first)).all()]
+    orders = ["year"] if re.match(r"\d{4}", dates[0]) else ["month", "day", "year"]
+    readings = [days for first in orders if np.isfinite(days := _parse_dates(dates, first)).all()]
     if not readings:
         raise PlatoonError(f"{column.label} has a date that does not exist, among {listed(map(quoted, dates))}")
-    if not np.array_equal(readings[0], readings[-1]):
+    if not all(np.array_equal(days, readings[0]) for days in readings):
         notes.append("Read day and month in the order that puts the dates closest together.")
     return min(readings, key=lambda days: float(np.ptp(days)))
 
 
-def _parse_dates(dates: list[str], day_first: bool) -> Floats:
+def _parse_dates(dates: list[str], first: str) -> Floats:
     import pandas as pd
 
     with warnings.catch_warnings(action="ignore"):  # pandas warns when a date overrules `dayfirst`
-        stamps = pd.to_datetime(dates, format="mixed", dayfirst=day_first, errors="coerce")
+        stamps = pd.to_datetime(
+            dates, format="mixed", dayfirst=first == "day", yearfirst=first == "year", errors="coerce"
+        )
     return np.asarray((stamps - stamps[0]).days, dtype=np.float64)

@@ -61,11 +61,13 @@ def test_a_packed_file_is_read_and_leaves_nothing_behind(write, tmp_path, monkey
         FRAME.assign(time=pd.date_range("2024-03-31 01:59:59", periods=3, freq="s", tz="Europe/Berlin")),
         FRAME.assign(time=pd.to_timedelta([0, 1, 2], unit="s")).set_index("time"),
         FRAME.assign(points=[[1, 2], [], [3]], place=[{"x": 1}] * 3, blank=None),
+        FRAME[["time"]].assign(gps=[{"fix": {"mps": speed, "kind": "3D"}} for speed in DRIVE.speed], lane=1),
+        FRAME.assign(note="\x01\t1\t2"),
     ],
-    ids=["dates", "index", "nested"],
+    ids=["dates", "index", "nested", "speed in a struct", "odd text"],
 )
 def test_parquet_types(write, frame):
-    assert read_trace(write(frame.to_parquet())) == DRIVE
+    assert read_trace(write(frame.to_parquet(row_group_size=2))) == DRIVE
 
 
 @pytest.mark.parametrize("packer", PACKERS)
@@ -75,13 +77,24 @@ def test_the_unpacked_size_is_limited(write, refusal, monkeypatch, packer):
 
 
 @pytest.mark.parametrize(
-    ("rows", "cell"), [(20_000, 0), (4000, 1 / 3), (100, "x" * 500)], ids=["rows", "digits", "text"]
+    ("rows", "cell"),
+    [(20_000, 0), (4000, 1 / 3), (100, "x" * 500), (100, [{"a": "x" * 500}] * 100)],
+    ids=["rows", "digits", "text", "struct"],
 )
 def test_parquet_is_limited_by_what_it_expands_to(write, refusal, monkeypatch, rows, cell):
     monkeypatch.setattr(packed, "MAX_TRACE_BYTES", 10_000)
     path = write(pd.DataFrame({"time": [0] * rows, "mph": cell}).to_parquet())
     assert path.stat().st_size < 10_000
     assert "unpacks to more than" in refusal(path)
+
+
+@pytest.mark.parametrize("packer", ["gzip", "bzip2", "xz"])
+def test_every_stream_is_read_or_refused(write, refusal, monkeypatch, packer):
+    monkeypatch.setattr(packed, "_BLOCK", 5)
+    first, second = PACKERS[packer](TEXT[:-4]), PACKERS[packer](TEXT[-4:])
+    assert read_trace(write(first + second + bytes(8))) == DRIVE
+    assert "damaged" in refusal(write(first + b"?" + second[1:]))
+    assert "damaged" in refusal(write(first + second[:-2]))
 
 
 REFUSED = {

@@ -40,6 +40,7 @@ LAYOUTS = {
     "blank rows and columns": ",,,\n,time,,speed_mps,\n\n,0,,0,\n,,,,\n,1,,1.5,\n,2,,3,\n\n",
     "blank ends": "time,speed_mps\n8,\n9,NaN\n10,0\n11,1.5\n12,3\n13,\n99\n",
     "text column": 'road,time,speed_mps\n"A1, north",0,0\n"two\nlines",1,1.5\nB2; south,2,3\n',
+    "another delimiter in a text": "time,speed_mps,seen\n0,0,a;1;2\n1,1.5,a;1;2\n2,3,a;1;2\n",
     "other speeds": "t,Engine speed,Speed limit (kph),a (m/s^2),U (V),v (m/s)\n0,9,5,0,9,0\n1,9,5,1,9,1.5\n2,9,5,1,9,3",
     "repeated header": "time,speed_mps\n0,0\n1,1.5\ntime,speed_mps\n2,3\n",
     "footer": PLAIN + "=======\nMean,1.5\nEnd of log\n",

@@ -33,6 +33,7 @@ BAD_FILES = {
     "impossible date": (HEADER + "2024-02-29 23:59:59,1\n2024-02-30 00:00:00,1\n", "date that does not exist"),
     "open quote": ('t,mph,note\n0,1,\n1,1,"oops\n2,1,\n3,1,\n', "line 3: a quotation mark"),
     "bare decimal comma": (GOOD + "2,2,5\n", "line 4 has 3 cells"),
+    "cell slipped in": ("t;rpm;mph\n0;90;1\n1;9;0;1\n2;90;1\n", "line 3 has 4 cells"),
     "cell lost among spaces": ("t mph grade\n0 1 0\n1 0\n2 1 0\n", "line 3 has 2 cells"),
     "doubled tab": ("t\tmph\n0\t1\n1\t\t1\n2\t1\n3\t1\n4\t\t1\n5 \t 1\t\n", "line 3 has 3 cells"),
     "no unit": ("time,speed\n0,1\n1,2\n", "give --unit"),

@@ -17,7 +17,9 @@ HEADER = "time (s),speed (m/s)\n"
         ("0,0\n1,-0.3\n2,2\n", [0, 1, 2], [0, 0, 2], "set to zero: 1"),
         ("0,-0.02\n1,1\n", [0, 1], [0, 1], "set to zero: 1"),
         ("0,1\n1,1\n2,1\n8,1\n", [0, 1, 2, 8], [1, 1, 1, 1], "the longest is 6 s, after line 4"),
-        ("0,1\n0.1,4\n", [0, 0.1], [1, 4], "jump by up to 30 m/s²"),
+        ("0,1\n0.1,4\n", [0, 0.1], [1, 4], "jump by up to 30 m/s², at line 3"),
+        ("0,20\n0,20\n1,20\n1,13\n2,13\n", [0, 1, 2], [20, 16.5, 13], "repeat a time"),
+        ("0,1\n0,3\n60,5\n60,9\n", [0, 60], [2, 7], "ticks only every 60 s"),
         ("0,1\n1,2\nTotal,3\n", [0, 1], [1, 2], "below the table, from line 4"),
         ("23:59:59,1\n00:00:00,2\n", [0, 1], [1, 2], "midnight"),
     ],
@@ -64,3 +66,7 @@ def test_the_leader_stands_while_the_recorded_vehicle_backs_up(write):
 
 def test_max_hole_can_be_stricter_than_the_default(write, refusal):
     assert "hole of 3 s" in refusal(write(HEADER + "0,5\n1,5\n4,5\n"), {"max_hole": 2})
+
+
+def test_rows_swapped_where_a_lap_ends_are_sorted(write):
+    assert read_trace(write("t,mps,lap\n0,5,1\n1,5,1\n3,5,2\n2,5,1\n4,5,2\n")).duration == 4
