@@ -52,6 +52,7 @@ class ChongObserver(OwnsArrays):
             usual_spread=_USUAL_SPREAD * float(model.noise_scale.max()),
             estimates=aligned_zeros((-(-n // TILE), len(gains), 5, TILE)),
             drive=aligned_zeros((5, TILE)),
+            best=aligned_zeros((5, TILE)),
             residuals=aligned_zeros((9, TILE)),
             spreads=aligned_zeros((len(sets), TILE)),
             scalars=aligned_zeros((2, TILE)),
@@ -68,7 +69,7 @@ class ChongObserver(OwnsArrays):
         self._restart(checked_rows(rows, self._n), checked_lanes("estimate", estimate, (5, self._n)))
 
     def update(self, readings: Floats) -> Verdict:
-        estimate, used, suspicion = np.empty((5, self._n)), np.empty((9, self._n), np.bool_), np.zeros((9, self._n))
+        estimate, used, suspicion = np.empty((5, self._n)), np.zeros((9, self._n), np.bool_), np.zeros((9, self._n))
         self._update(checked_lanes("readings", readings, used.shape), estimate, used, suspicion)
         return Verdict(estimate.T, used.T, suspicion.T)
 

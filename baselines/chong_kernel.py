@@ -5,7 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.kernels import TILE, Vector, column_of, dot, hot_kernel, kernel, replaced, row_of, sized
+from platoon_env.kernels import (
+    TILE,
+    Vector,
+    column_of,
+    copy_lanes,
+    dot,
+    hot_kernel,
+    kernel,
+    multiply_add,
+    replaced,
+    row_of,
+    sized,
+    take_least,
+)
 from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS
 
 _SENSORS = GAP_SENSORS + SPEED_SENSORS
@@ -23,6 +36,7 @@ class Bank(NamedTuple):
     usual_spread: float
     estimates: Floats  # (tiles, observers, states, TILE)
     drive: Floats  # (states, TILE): B·u
+    best: Floats  # (states, TILE)
     residuals: Floats  # (sensors, TILE)
     spreads: Floats  # (sets, TILE): π
     scalars: Floats  # (2, TILE)
@@ -42,7 +56,7 @@ def _correct(bank: Bank, x: Floats, observer: int, readings: Floats, first: int,
             for lane in range(count):
                 surprise = residual[lane]
                 for state in range(len(gain)):
-                    x[state, lane] += gain[state] * surprise
+                    x[state, lane] = multiply_add(gain[state], surprise, x[state, lane])
 
 
 @kernel
@@ -63,21 +77,15 @@ def _compare(bank: Bank, estimates: Floats, count: int) -> None:
 
 @kernel
 def _choose(bank: Bank, estimates: Floats, first: int, count: int, estimate: Floats, used: Bools) -> None:
-    """Take the set with the least π; the lowest index wins a tie."""
-    least, best = bank.scalars[0], bank.scalars[1]
-    least[:], best[:] = np.inf, 0.0
+    """Take the set with the least π."""
+    least, chosen = bank.scalars[0][:count], bank.scalars[1]
+    take_least(bank.spreads, estimates, bank.A[0], least, chosen, bank.best)
+    copy_lanes(bank.best, 0, estimate, first, count)
     for j in range(len(bank.spreads)):
-        for lane in range(count):
-            best[lane] = j if bank.spreads[j, lane] < least[lane] else best[lane]
-            least[lane] = min(least[lane], bank.spreads[j, lane])
-    for state in range(len(estimate)):
-        out = estimate[state][first:]
-        for lane in range(count):
-            out[lane] = estimates[np.uint32(best[lane]), state, lane]
-    for sensor in range(len(used)):
-        is_used = used[sensor][first:]
-        for lane in range(count):
-            is_used[lane] = bank.members[np.uint32(best[lane]), sensor]
+        for sensor in range(len(used)):
+            is_used = used[sensor][first:]
+            for lane in range(count if bank.members[j, sensor] else 0):
+                is_used[lane] |= chosen[lane] == j
 
 
 @kernel
@@ -96,7 +104,7 @@ def _suspect(bank: Bank, first: int, count: int, suspicion: Floats) -> None:
 
 @kernel
 def update(bank: Bank, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats) -> None:
-    """Take in `readings`, and write the verdict."""
+    """Take in `readings`, and write the verdict into zeros."""
     for tile in range(len(bank.estimates)):
         first, estimates = tile * TILE, bank.estimates[tile]
         count = min(TILE, readings.shape[1] - first)

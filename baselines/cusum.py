@@ -48,9 +48,10 @@ def _capped(total: float) -> float:
 def _add_up(sums: Floats, innovation: Floats, suspicion: Floats) -> None:
     for sensor in range(len(innovation)):
         above, below, around = sums[0, sensor], sums[1, sensor], sums[2, sensor]
-        for lane in range(len(above)):
-            z = innovation[sensor, lane]
-            above[lane] = _capped(above[lane] + z - _SLACK[0])
-            below[lane] = _capped(below[lane] - z - _SLACK[1])
-            around[lane] = _capped(around[lane] + abs(z) - _SLACK[2])
-            suspicion[sensor, lane] = np.maximum(np.maximum(above[lane], below[lane]), around[lane]) / (2 * _ALARM)
+        z, doubt = innovation[sensor], suspicion[sensor]
+        for lane in range(len(z)):
+            value = z[lane]
+            up, down = _capped(above[lane] + value - _SLACK[0]), _capped(below[lane] - value - _SLACK[1])
+            wide = _capped(around[lane] + abs(value) - _SLACK[2])
+            above[lane], below[lane], around[lane] = up, down, wide
+            doubt[lane] = np.maximum(np.maximum(up, down), wide) / (2 * _ALARM)

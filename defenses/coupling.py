@@ -89,7 +89,9 @@ class CouplingObserver(OwnsArrays):
 
     @cached_property
     def _update(self) -> Callable[..., None]:
-        return direct(coupling_kernel.update, self._design, self._bank, self._commands)
+        return direct(
+            coupling_kernel.update, self._design, coupling_kernel.patterns(self._design), self._bank, self._commands
+        )
 
 
 def integrator_states(A: Floats) -> Floats:

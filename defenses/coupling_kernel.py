@@ -2,6 +2,8 @@
 
 The batch is cut into tiles of a fixed width, and the system's sizes reach the compiler as the lengths of tuples. It can
 then unroll the small products, keep an observer's state in registers, and work on many lanes in one instruction.
+
+It does without `multiply_add`, so that the paper's defence rounds as it always has.
 """
 
 from collections.abc import Sequence
@@ -12,24 +14,28 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.kernels import (
     TILE,
+    Pattern,
     Vector,
     aligned_zeros,
-    dot,
+    flags_of,
     hot_kernel,
     kernel,
     kernel_part,
+    pattern_of,
     replaced,
     row_of,
     sized,
+    sparse_dot,
+    take_least,
 )
 from platoon_env.scenarios import LinearModel
 
-_CACHED_TILES = 24  # about what a core's own cache holds
 _SHARPNESS = 1000.0  # the paper's a_β
 # atan(z)/z as a polynomial in z², for |z| ≤ tan(π/8); the highest power comes first.
 _ATAN_FIT = np.polynomial.Chebyshev.interpolate(lambda s: np.arctan(s**0.5) / s**0.5, 8, (0, np.tan(np.pi / 8) ** 2))
 _ATAN_SERIES = tuple(_ATAN_FIT.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 Matrix = tuple[Vector, ...]
+Patterns = tuple[Pattern, Pattern, Pattern]
 
 
 class Design(NamedTuple):
@@ -74,6 +80,11 @@ def pack(
     return Design(A, model.B, C, L, members, listed, tuple(coupled.tolist()), (0.0,) * size, no_rows, filtering, noise)
 
 
+def patterns(design: Design) -> Patterns:
+    """Where A, the C of all sets, and D are zero."""
+    return pattern_of(design.A), pattern_of(np.abs(design.C).sum(axis=0)), pattern_of(design.coupled)
+
+
 def empty_bank(design: Design, n: int) -> Bank:
     """Storage for n copies of the observers."""
     (observers, size, states), tiles = design.C.shape, -(-n // TILE)
@@ -97,9 +108,9 @@ def atan(x: float) -> float:
     # Turn by 0, π/4 or π/2, so that |z| ≤ tan(π/8).
     turn = 0.0 if small else np.pi / 2 if large else np.pi / 4
     z = (size if small else -1.0 if large else size - 1) / (1.0 if small else size if large else size + 1)
-    series = 0.0
-    for coefficient in _ATAN_SERIES:
-        series = series * (z * z) + coefficient
+    series = _ATAN_SERIES[0]
+    for power in range(1, len(_ATAN_SERIES)):
+        series = series * (z * z) + _ATAN_SERIES[power]
     return float(np.copysign(turn + z * series, x))
 
 
@@ -120,17 +131,6 @@ def ratios(eta: Floats, noise: float, total: Floats, beta: Floats) -> None:
             beta[j, lane] = atan(_SHARPNESS * advantage) * (1 / np.pi) + 0.5
 
 
-@kernel
-def _select(eta: Floats, least: Floats, selected: Floats) -> None:
-    """The observer with the smallest η; the lowest index wins a tie."""
-    for lane in range(len(least)):
-        least[lane], selected[lane] = eta[0, lane], 0.0
-    for j in range(1, len(eta)):
-        for lane in range(len(least)):
-            selected[lane] = j if eta[j, lane] < least[lane] else selected[lane]
-            least[lane] = min(eta[j, lane], least[lane])
-
-
 @kernel_part
 def _judge(design: Design, selected: Floats, beta: Floats, used: Bools, suspicion: Floats, first: int) -> None:
     """Mark the selected set as used, and lower each suspicion to 1 − β of the sensor's best set."""
@@ -142,68 +142,59 @@ def _judge(design: Design, selected: Floats, beta: Floats, used: Bools, suspicio
     for j in range(members.shape[0]):
         for sensor in members[j]:
             if sensor >= 0:
-                doubt = suspicion[sensor][first:]
+                own_used, doubt = used[sensor][first:], suspicion[sensor][first:]
                 for lane in range(len(selected)):
                     doubt[lane] = min(doubt[lane], 1 - beta[j, lane])
-    for slot in range(members.shape[1]):
-        for lane in range(len(selected)):
-            sensor = members[np.uint64(selected[lane]), slot]
-            if sensor >= 0:
-                used[np.uint64(sensor), np.uint64(first + lane)] = True
+                for lane in range(len(selected)):
+                    own_used[lane] |= selected[lane] == j
 
 
 @kernel_part
-def _take_selected(design: Design, bank: Bank, tile: int, selected: Floats, estimate: Floats, first: int) -> None:
-    """x̄, from the selected observers."""
-    stored = bank.estimates[tile]
-    if len(bank.estimates) > _CACHED_TILES:  # read in order, a tile reaches the cache far sooner than when picked from
-        bank.best[0, 0] = _touch(stored)
-    for lane in range(len(selected)):
-        chosen = stored[np.uint64(selected[lane])]
-        for state in range(len(design.coupled)):
-            estimate[state, first + lane] = bank.best[state, lane] = chosen[state, lane] + bank.drive[state, lane]
+def _publish(bank: Bank, estimate: Floats, first: int, count: int) -> None:
+    """Add B·u to the selected observer's state, which gives x̄."""
+    for state in range(len(estimate)):
+        best, drive, out = bank.best[state], bank.drive[state], estimate[state][first:]
+        for lane in range(count):
+            out[lane] = best[lane] = best[lane] + drive[lane]
 
 
 @kernel_part
-def _touch(stored: Floats) -> float:
-    """Read one number of each cache line."""
-    total = 0.0
-    for j in range(stored.shape[0]):
-        for state in range(stored.shape[1]):
-            line = stored[j, state]
-            total += ((line[0] + line[8]) + (line[16] + line[24])) + ((line[32] + line[40]) + (line[48] + line[56]))
-    return total
-
-
-@kernel_part
-def _observe(design: Design, bank: Bank, tile: int, j: int, count: int) -> None:
-    """One tick of observer j. It leaves |r|² in the first scratch row."""
+def _observe(design: Design, zeros: Patterns, bank: Bank, tile: int, j: int, count: int) -> None:
+    """One tick of observer j. It leaves |r| in the first scratch row; here the slow root runs beside other work."""
     states, size = len(design.coupled), len(design.no_residual)
     C, L = _as_tuples(design.C[j], design.no_rows), _as_tuples(design.L[j], design.no_rows)
     stored, drive = sized(bank.estimates[tile, j], states, TILE), sized(bank.drive, states, TILE)
-    best, beta, squares = sized(bank.best, states, TILE), bank.beta[j], bank.scalars[0]
+    best, beta, norms = sized(bank.best, states, TILE), bank.beta[j], bank.scalars[0]
+    in_A, in_C, in_D = flags_of(zeros[0]), flags_of(zeros[1]), flags_of(zeros[2])
     for lane in range(count):
         x, following, residual, doubt = design.coupled, design.coupled, design.no_residual, 1 - beta[lane]
         for state in range(states):
             x = replaced(x, state, stored[state, lane] + drive[state, lane])
         for slot in range(size):
-            residual = replaced(residual, slot, bank.readings[slot, lane] - dot(C[slot], x))
+            residual = replaced(residual, slot, bank.readings[slot, lane] - sparse_dot(C[slot], in_C, slot, x))
         for state in range(states):
-            value = dot(design.A[state], x) + design.coupled[state] * doubt * (best[state, lane] - x[state])
+            value = sparse_dot(design.A[state], in_A, state, x)
+            if in_D[state]:
+                value += design.coupled[state] * doubt * (best[state, lane] - x[state])
             for slot in range(size):
                 value += L[slot][state] * residual[slot]
             following = replaced(following, state, value)
         for state in range(states):
             stored[state, lane] = following[state]
-        squares[lane] = dot(residual, residual)
+        squares = residual[0] * residual[0]
+        for slot in range(1, size):
+            squares += residual[slot] * residual[slot]
+        norms[lane] = np.sqrt(squares)
 
 
 @kernel_part
-def _smooth(smoothing: Matrix, squares: Floats, eta: Floats, rate: Floats) -> None:
+def _smooth(smoothing: Matrix, norms: Floats, eta: Floats, rate: Floats) -> None:
     """One tick of a residual filter."""
-    for lane in range(len(squares)):
-        inputs = eta[lane], rate[lane], np.sqrt(squares[lane])
-        eta[lane], rate[lane] = dot(smoothing[0], inputs), dot(smoothing[1], inputs)
+    to_eta, to_rate = smoothing
+    for lane in range(len(norms)):
+        level, slope, norm = eta[lane], rate[lane], norms[lane]
+        eta[lane] = to_eta[0] * level + to_eta[1] * slope + to_eta[2] * norm
+        rate[lane] = to_rate[0] * level + to_rate[1] * slope + to_rate[2] * norm
 
 
 @kernel_part
@@ -217,17 +208,23 @@ def _gather(sensors: Ints, readings: Floats, first: int, count: int, out: Floats
 @kernel_part
 def _drive(design: Design, bank: Bank, commands: Floats, first: int, count: int) -> None:
     for state in range(len(bank.drive)):
-        drive = bank.drive[state][:count]
-        drive[:] = 0.0
+        drive = bank.drive[state]
         for source in range(len(commands)):
             weight, command = design.B[state, source], commands[source][first:]
             for lane in range(count):
-                drive[lane] += weight * command[lane]
+                drive[lane] = (drive[lane] if source else 0.0) + weight * command[lane]
 
 
 @kernel
 def update(
-    design: Design, bank: Bank, commands: Floats, readings: Floats, estimate: Floats, used: Bools, suspicion: Floats
+    design: Design,
+    zeros: Patterns,
+    bank: Bank,
+    commands: Floats,
+    readings: Floats,
+    estimate: Floats,
+    used: Bools,
+    suspicion: Floats,
 ) -> None:
     """Finish the last tick with `commands`, write the verdict, and take in `readings`."""
     for tile in range(len(bank.eta)):
@@ -235,13 +232,13 @@ def update(
         count = min(TILE, readings.shape[1] - first)
         scratch, selected = bank.scalars[0][:count], bank.scalars[1][:count]
         _drive(design, bank, commands, first, count)
-        _select(eta, scratch, selected)
+        take_least(eta, bank.estimates[tile], design.coupled, scratch, selected, bank.best)
         ratios(eta, design.noise, scratch, bank.beta)
         _judge(design, selected, bank.beta, used, suspicion, first)
-        _take_selected(design, bank, tile, selected, estimate, first)
+        _publish(bank, estimate, first, count)
         for j in range(len(eta)):
             _gather(design.members[j], readings, first, count, bank.readings)
-            _observe(design, bank, tile, j, count)
+            _observe(design, zeros, bank, tile, j, count)
             _smooth(design.smoothing, scratch, eta[j], bank.eta[tile, 1, j])
 
 

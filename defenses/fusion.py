@@ -9,7 +9,7 @@ import numpy as np
 from defenses.responses import impulse_response
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import steady_gain
-from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, checked_rows, hot_kernel, kernel
+from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, checked_rows, copied_lanes, hot_kernel, kernel
 from platoon_env.protocols import Verdict
 from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
 
@@ -42,14 +42,10 @@ class FusedObserver(OwnsArrays):
 
     def update(self, readings: Floats) -> Verdict:
         shape = self._barred.shape
-        residual = checked_lanes("readings", readings, shape).copy()
-        add_product(residual, -self.model.C, self._estimate)
+        residual, self._estimate = copied_lanes("readings", readings, shape), self._estimate.copy()
         fused, used, suspicion = np.empty((2, shape[1])), np.zeros(shape, np.bool_), np.empty(shape)
-        _screen(residual, self.gates, self._quarantine, self._barred, suspicion)
-        for row, triple in enumerate(TRIPLES):
-            _fuse(triple, residual, self._barred, fused[row], used)
-        self._estimate = self._estimate.copy()
-        add_product(self._estimate, self.K, fused)
+        design = -self.model.C, self.K, self.gates, self._quarantine
+        _correct(*design, self._estimate, self._barred, residual, fused, used, suspicion)
         return Verdict(self._estimate.T, used.T, suspicion.T)
 
     def predict(self, commands: Floats) -> None:
@@ -107,3 +103,24 @@ def _fuse(triple: tuple[int, int, int], residual: Floats, barred: Floats, fused:
         for lane in range(len(fused)):
             whole = first_barred[lane] + second_barred[lane] + third_barred[lane] == 0
             own_used[lane] = (own[lane] == fused[lane]) | ((own_barred[lane] == 0) & (not whole))
+
+
+@kernel
+def _correct(
+    minus_C: Floats,
+    K: Floats,
+    gates: Floats,
+    quarantine: float,
+    estimate: Floats,
+    barred: Floats,
+    residual: Floats,
+    fused: Floats,
+    used: Bools,
+    suspicion: Floats,
+) -> None:
+    """Turn the readings in `residual` into residuals, judge and fuse them, and correct the estimate."""
+    add_product(residual, minus_C, estimate)
+    _screen(residual, gates, quarantine, barred, suspicion)
+    for row in range(len(TRIPLES)):
+        _fuse(TRIPLES[row], residual, barred, fused[row], used)
+    add_product(estimate, K, fused)

@@ -9,7 +9,7 @@ from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel
 
 GAP, SPEED = range(2)
 _PROBATION = 1.0  # s, which is longer than the ceiling looks back
-_SENSORS = GAP_SENSORS + SPEED_SENSORS
+_SENSORS = np.array(GAP_SENSORS + SPEED_SENSORS)
 
 
 class Screen(OwnsArrays):
@@ -20,7 +20,7 @@ class Screen(OwnsArrays):
     """
 
     def __init__(self, model: LinearModel, n: int) -> None:
-        self._measures, self._dt = model.C[list(_SENSORS)], model.dt
+        self._measures, self._dt = model.C[_SENSORS], model.dt
         lowest, highest = model.command_limits or (-np.inf, np.inf)
         dt, noise, span = model.dt, model.sensor_noise + ROUNDING, highest - lowest + 2 * model.process_noise
         time_in_gap = model.headway - model.C[GAP_SENSORS[0], 1]
@@ -34,8 +34,7 @@ class Screen(OwnsArrays):
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Give `rows` the past of a steady drive up to their first, clean readings."""
-        self._probation[:, rows.nonzero()[0]] = _PROBATION
-        _restart(self._past, self.out, self._measures, self._dt, rows, estimate.T)
+        _restart(self._past, self._probation, self.out, self._measures, self._dt, rows, estimate.T)
 
     def update(self, readings: Floats) -> Floats:
         """Take in `readings` (9, n), and return those of the gap and the speed, (2, 3, n)."""
@@ -46,10 +45,12 @@ class Screen(OwnsArrays):
 
 
 @kernel
-def _restart(past: Floats, out: Bools, measures: Floats, dt: float, rows: Bools, estimate: Floats) -> None:
+def _restart(
+    past: Floats, left: Floats, out: Bools, measures: Floats, dt: float, rows: Bools, estimate: Floats
+) -> None:
     for p in range(len(rows)):
         if rows[p]:
-            out[:, :, p] = False
+            out[:, :, p], left[:, p] = False, _PROBATION
             for sensor in range(len(measures)):
                 now = measures[sensor, 0] * estimate[0, p] + measures[sensor, 1] * estimate[1, p]
                 step = estimate[3, p] * dt if sensor < 3 else 0.0

@@ -35,19 +35,23 @@ class KalmanFilter(OwnsArrays):
         first_covariance = (model.least_squares * variances @ model.least_squares.T).ravel()
         self._model, self._states, self._sensors = model, (states, n), (len(model.C), n)
         self._estimate, self._is_lent = np.zeros(self._states), False  # a reset must not write into what a caller holds
+        weighing = variances if model.is_exact else variances + lasting_variance(model)
+        kinds = np.column_stack([model.C, variances, weighing]).tolist()
         self._bank = kalman_kernel.Bank(
             A=np.array(model.A, order="C"),
             B=np.array(model.B, order="C"),
             C=np.array(model.C, order="C"),
             process=process,
             variances=variances,
-            weighing=variances if model.is_exact else variances + lasting_variance(model),
+            weighing=weighing,
             allowance=np.zeros(len(model.C)) if model.is_exact else lasting_residual(model),
+            original=np.array([kinds.index(kind) for kind in kinds], np.int64),
             first_covariance=first_covariance,
             state=(0.0,) * states,
             covariance=tiled(np.broadcast_to(first_covariance[:, None], (states**2, n))),
             x=aligned_zeros((states, TILE)),
             AP=aligned_zeros((states**2, TILE)),
+            shared=aligned_zeros((2, TILE)),
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -4,9 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from platoon_env.arrays import Bools, Floats
+from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.detection.allowance import beyond
-from platoon_env.kernels import TILE, Vector, column_of, copy_lanes, dot, hot_kernel, kernel, replaced, row_of, sized
+from platoon_env.kernels import (
+    TILE,
+    Vector,
+    column_of,
+    copy_lanes,
+    dot,
+    hot_kernel,
+    kernel,
+    multiply_add,
+    replaced,
+    row_of,
+    sized,
+)
 
 
 class Bank(NamedTuple):
@@ -19,11 +31,13 @@ class Bank(NamedTuple):
     variances: Floats  # (sensors,), by which a reading is judged
     weighing: Floats  # (sensors,): those by which it is taken in, with the lasting errors
     allowance: Floats  # (sensors,), for lasting errors
+    original: Ints  # (sensors,): the first that measures the same thing as well; such twins share the costly work
     first_covariance: Floats  # (states²,)
     state: Vector  # zeros, one for each state
     covariance: Floats  # (tiles, states², TILE), row by row; it is symmetric, so only the lower triangle is kept
     x: Floats  # (states, TILE)
     AP: Floats  # (states², TILE)
+    shared: Floats  # (2, TILE): what twins share
 
 
 @kernel
@@ -33,7 +47,7 @@ def _times(P: Floats, lane: int, c: Vector) -> Vector:
     for i in range(states):
         total = P[i * states, lane] * c[0]
         for j in range(1, states):
-            total += P[max(i, j) * states + min(i, j), lane] * c[j]
+            total = multiply_add(P[max(i, j) * states + min(i, j), lane], c[j], total)
         Pc = replaced(Pc, i, total)
     return Pc
 
@@ -41,39 +55,63 @@ def _times(P: Floats, lane: int, c: Vector) -> Vector:
 @kernel
 def innovate(bank: Bank, estimate: Floats, readings: Floats, innovation: Floats) -> None:
     """(y − c·x) / √(c·P·c + r) for each sensor, where c is its row of C."""
-    states = len(bank.state)
+    states, expected, scale = len(bank.state), bank.shared[0], bank.shared[1]
     for tile in range(len(bank.covariance)):
         first, P, x = tile * TILE, sized(bank.covariance[tile], states * states, TILE), sized(bank.x, states, TILE)
         count = min(TILE, estimate.shape[1] - first)
         copy_lanes(estimate, first, x, 0, count)
         for sensor in range(len(readings)):
-            c, variance, allowance = row_of(bank.C, sensor, bank.state), bank.variances[sensor], bank.allowance[sensor]
-            reading, out = readings[sensor][first:], innovation[sensor][first:]
+            if bank.original[sensor] != sensor:
+                continue
+            c, variance = row_of(bank.C, sensor, bank.state), bank.variances[sensor]
             for lane in range(count):
-                residual = beyond(reading[lane] - dot(c, column_of(x, lane, c)), allowance)
-                out[lane] = residual / np.sqrt(dot(c, _times(P, lane, c)) + variance)
+                expected[lane] = dot(c, column_of(x, lane, c))
+                scale[lane] = 1 / np.sqrt(dot(c, _times(P, lane, c)) + variance)
+            for twin in range(sensor, len(readings)):
+                reading, out, allowance = readings[twin][first:], innovation[twin][first:], bank.allowance[twin]
+                for lane in range(count if bank.original[twin] == sensor else 0):
+                    out[lane] = beyond(reading[lane] - expected[lane], allowance) * scale[lane]
+
+
+@kernel
+def _pool(bank: Bank, sensor: int, readings: Floats, used: Bools, first: int, count: int) -> None:
+    """Count the used readings of a sensor and its twins, and add them up."""
+    number, total = bank.shared[0], bank.shared[1]
+    number[:], total[:] = 0.0, 0.0
+    for twin in range(sensor, len(readings)):
+        reading, is_used = readings[twin][first:], used[twin][first:]
+        for lane in range(count if bank.original[twin] == sensor else 0):
+            value = reading[lane]
+            number[lane] += 1.0 if is_used[lane] else 0.0
+            total[lane] += value if is_used[lane] else 0.0
 
 
 @kernel
 def correct(bank: Bank, estimate: Floats, readings: Floats, used: Bools, corrected: Floats) -> None:
-    """The sensors' noises are independent, so they can be taken in one at a time, with no matrix to invert."""
-    states = len(bank.state)
+    """The sensors' noises are independent, so they can be taken in one at a time, with no matrix to invert.
+
+    k twins of variance r count as one sensor that reads their mean, with variance r/k.
+    """
+    states, number, total = len(bank.state), bank.shared[0], bank.shared[1]
     for tile in range(len(bank.covariance)):
         first, P, x = tile * TILE, sized(bank.covariance[tile], states * states, TILE), sized(bank.x, states, TILE)
         count = min(TILE, estimate.shape[1] - first)
         copy_lanes(estimate, first, x, 0, count)
         for sensor in range(len(readings)):
+            if bank.original[sensor] != sensor:
+                continue
             c, variance = row_of(bank.C, sensor, bank.state), bank.weighing[sensor]
-            reading, is_used = readings[sensor][first:], used[sensor][first:]
+            _pool(bank, sensor, readings, used, first, count)
             for lane in range(count):
-                Pc, residual = _times(P, lane, c), reading[lane] - dot(c, column_of(x, lane, c))
-                weight, residual = (1 / (variance + dot(c, Pc)), residual) if is_used[lane] else (0.0, 0.0)
+                k, Pc = number[lane], _times(P, lane, c)
+                weight = 1 / (variance + k * dot(c, Pc)) if k else 0.0
+                surprise = weight * (total[lane] - k * dot(c, column_of(x, lane, c)))
                 for i in range(states):
-                    gain = Pc[i] * weight
-                    x[i, lane] += gain * residual
+                    x[i, lane] = multiply_add(Pc[i], surprise, x[i, lane])
+                    loss = -k * weight * Pc[i]
                     for j in range(states):
                         if j <= i:  # a loop of fixed length unrolls
-                            P[i * states + j, lane] -= gain * Pc[j]
+                            P[i * states + j, lane] = multiply_add(loss, Pc[j], P[i * states + j, lane])
         copy_lanes(x, 0, corrected, first, count)
 
 

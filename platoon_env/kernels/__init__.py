@@ -15,11 +15,12 @@ from platoon_env.kernels.lanes import (
     copied_lanes,
     product,
 )
-from platoon_env.kernels.numba_internals import SINGLE_LANES, replaced, weighted_sums
+from platoon_env.kernels.numba_internals import SINGLE_LANES, multiply_add, replaced, weighted_sums
 from platoon_env.kernels.randomness import fork, forks, normals, uniform, uniforms
 from platoon_env.kernels.resets import clear_lanes
 from platoon_env.kernels.seeds import MAX_STREAM, as_seeds, next_seeds, random_seeds, split_seeds
-from platoon_env.kernels.tiles import TILE, Vector, column_of, copy_lanes, dot, row_of, tiled
+from platoon_env.kernels.sparse import Pattern, flags_of, pattern_of, sparse_dot
+from platoon_env.kernels.tiles import TILE, Vector, column_of, copy_lanes, dot, row_of, take_least, tiled
 
 __all__ = [
     "BOOL",
@@ -29,6 +30,7 @@ __all__ = [
     "SINGLE_LANES",
     "TILE",
     "OwnsArrays",
+    "Pattern",
     "Vector",
     "add_product",
     "aligned_zeros",
@@ -43,19 +45,24 @@ __all__ = [
     "copy_lanes",
     "direct",
     "dot",
+    "flags_of",
     "fork",
     "forks",
     "hot_kernel",
     "kernel",
     "kernel_part",
+    "multiply_add",
     "next_seeds",
     "normals",
+    "pattern_of",
     "product",
     "random_seeds",
     "replaced",
     "row_of",
     "sized",
+    "sparse_dot",
     "split_seeds",
+    "take_least",
     "tiled",
     "uniform",
     "uniforms",

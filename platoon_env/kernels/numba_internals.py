@@ -104,6 +104,15 @@ def _restated(typing_context: Any, matrix: Any, rows: Any, columns: Any) -> Any:
     return matrix(matrix, numba.intp, numba.intp), generate
 
 
+def _fused(typing_context: Any, first: Any, second: Any, addend: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = _ir.DoubleType()
+        fused = builder.module.declare_intrinsic("llvm.fmuladd.f64", fnty=_ir.FunctionType(double, [double] * 3))
+        return builder.call(fused, arguments)
+
+    return numba.float64(numba.float64, numba.float64, numba.float64), generate
+
+
 def _replaced(items: Any, index: int, value: Any) -> Any:
     return (*items[:index], value, *items[index + 1 :])
 
@@ -168,3 +177,8 @@ weighted_sums: Callable[..., None] = (
 sized: Callable[..., Any] = intrinsic(_restated) if _pack_array else numba.njit(lambda matrix, rows, columns: matrix)
 # In a kernel, `replaced(items, index, value)` is the tuple `items` with one item replaced.
 replaced: Callable[..., Any] = _tuple_setitem or _replaced
+# In a kernel, `multiply_add(a, b, c)` is a·b + c, in one instruction where the processor has it. Unlike fast-math,
+# which fuses where it likes, it rounds alike in every lane.
+multiply_add: Callable[[float, float, float], float] = (
+    intrinsic(_fused) if _ir else numba.njit(lambda a, b, c: a * b + c)
+)

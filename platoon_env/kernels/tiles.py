@@ -7,9 +7,9 @@ length the compiler knows. It can then unroll the small products, and work on ma
 import numpy as np
 
 from platoon_env.arrays import Floats
-from platoon_env.kernels.jit import kernel
+from platoon_env.kernels.jit import kernel, sized
 from platoon_env.kernels.lanes import aligned_zeros
-from platoon_env.kernels.numba_internals import replaced
+from platoon_env.kernels.numba_internals import multiply_add, replaced
 
 TILE = 64
 Vector = tuple[float, ...]
@@ -41,11 +41,31 @@ def column_of(lanes: Floats, lane: int, like: Vector) -> Vector:
 
 @kernel
 def dot(first: Vector, second: Vector) -> float:
-    """The scalar product, summed in order."""
+    """The scalar product, summed in order with `multiply_add`."""
     total = first[0] * second[0]
     for index in range(1, len(first)):
-        total += first[index] * second[index]
+        total = multiply_add(first[index], second[index], total)
     return total
+
+
+@kernel
+def take_least(scores: Floats, candidates: Floats, like: Vector, least: Floats, index: Floats, best: Floats) -> None:
+    """In each lane of `least`: the least of `scores`, its `index`, and that candidate's vector, as long as `like`.
+
+    The lowest index wins a tie.
+    """
+    for lane in range(len(least)):
+        least[lane], index[lane] = scores[0, lane], 0.0
+    for j in range(1, len(scores)):
+        for lane in range(len(least)):
+            index[lane] = j if scores[j, lane] < least[lane] else index[lane]
+            least[lane] = min(scores[j, lane], least[lane])
+    rows = len(candidates) * len(like)
+    best, stacked = sized(best, len(like), TILE), sized(candidates.reshape(rows, TILE), rows, TILE)
+    for lane in range(len(least)):
+        first = np.uint32(np.int32(index[lane]) * len(like))  # narrow and unsigned, so that the loop vectorises
+        for row in range(len(like)):
+            best[row, lane] = stacked[first + np.uint32(row), lane]
 
 
 @kernel

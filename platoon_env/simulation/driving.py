@@ -72,8 +72,9 @@ class Driver(OwnsArrays):
             return False
         self._bound(dynamics.finish, fleet, world, simulator.tap, simulator.faults)()
         if hasattr(defense, "receive"):
-            command, speed, age = self.link.heard.reshape(3, -1).copy()
-            defense.receive(Beacon(command, speed, age * simulator.scenario.dt))
+            beacons = np.empty((3, commands.shape[1]))
+            radio.last_beacons(self.link.heard, world.physics.dt, beacons)
+            defense.receive(Beacon(beacons[0], beacons[1], beacons[2]))
         return True
 
     def _open_gaps(self, simulator: "Simulator", rows: Bools) -> None:

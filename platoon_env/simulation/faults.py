@@ -80,8 +80,8 @@ def make_gaussian(faults: Faults, noise: Floats) -> None:
     if len(faults.bell):
         for p in range(len(noise)):
             place = (0.5 + 0.5 * noise[p]) * _QUANTILES
-            below = np.uint64(place)
-            low, high = faults.bell[below], faults.bell[below + np.uint64(1)]
+            below = np.uint32(np.int32(place))
+            low, high = faults.bell[below], faults.bell[1:][below]
             noise[p] = low + (place - below) * (high - low)
 
 

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.kernels import kernel, uniform
+from platoon_env.kernels import hot_kernel, kernel, uniform
 from platoon_env.scenarios import RADIO, RADIO_JAM, RADIO_SPEED, Scenario
 from platoon_env.simulation.world import APPLIED, LOSS_DRAWS, SPEED, TICK_KEY, Fleet
 
 HEARD_COMMAND, HEARD_SPEED, AGE = range(3)
-_ARRIVES = 2  # in `Link.air`, where `heard` has the age
 
 
 class Link(NamedTuple):
@@ -24,7 +23,7 @@ class Link(NamedTuple):
     fading: float  # the chance that a loss follows a beacon that arrived
     staying: float  # the chance that a loss follows a loss
     liar: int  # the sender whose beacons the adversary can change; −1 for none
-    air: Floats  # (delay + 1, 3, S, P): a ring of the beacons on their way
+    air: Floats  # (delay + 1, 3, S, P): a ring of the beacons on their way: command, speed, and 1 if it arrives
     cursor: Ints  # (1,): the ring's slot for this tick
     lost: Bools  # (S, P): whether the last beacon was
     heard: Floats  # (3, S, P): the last beacon to arrive; its age is in ticks
@@ -53,31 +52,41 @@ def restart_link(link: Link, fleet: Fleet, rows: Bools) -> None:
 @kernel
 def transmit(link: Link, fleet: Fleet, injection: Floats, sender: int) -> None:
     """Send this tick's beacon of `sender`, if one is due, and deliver the one whose delay is over."""
-    depth, lost, key = len(link.air), link.lost[sender], fleet.keys[TICK_KEY]
-    sent, due = link.air[link.cursor[0], :, sender], link.air[(link.cursor[0] + 1) % depth, :, sender]
-    heard, command, speed = link.heard[:, sender], fleet.motion[APPLIED, sender], fleet.motion[SPEED, sender]
-    for p in range(len(lost)):
-        sent[HEARD_COMMAND, p], sent[HEARD_SPEED, p], sent[_ARRIVES, p] = command[p], speed[p], 1.0
+    depth, lost, key, tick = len(link.air), link.lost[sender], fleet.keys[TICK_KEY], fleet.tick
+    command, speed, arrives = _rows(link.air[link.cursor[0]], sender)
+    for sent, source in ((command, fleet.motion[APPLIED, sender]), (speed, fleet.motion[SPEED, sender])):
+        for p in range(len(lost)):
+            sent[p] = source[p]
+    arrives[:] = 1.0
     if link.period > 1:
         for p in range(len(lost)):
-            now, before = (fleet.tick[p] + 1e-6) / link.period, (fleet.tick[p] - 1 + 1e-6) / link.period
-            sent[_ARRIVES, p] = np.floor(now) > np.floor(before)
+            arrives[p] = np.floor((tick[p] + 1e-6) / link.period) > np.floor((tick[p] - 1 + 1e-6) / link.period)
     if link.loss > 0:
         for p in range(len(lost)):
-            chance = link.loss if fleet.tick[p] == 0 else link.staying if lost[p] else link.fading
+            was_lost, is_sent = lost[p], arrives[p] > 0
+            chance = link.loss if tick[p] == 0 else link.staying if was_lost else link.fading
             unlucky = 0.5 + 0.5 * uniform(key[p], LOSS_DRAWS + sender) < chance
-            lost[p] = unlucky if sent[_ARRIVES, p] else lost[p]
-            sent[_ARRIVES, p] *= not lost[p]
+            lost[p], arrives[p] = unlucky if is_sent else was_lost, is_sent & (not unlucky)
     if sender == link.liar:
         for p in range(len(lost)):
-            sent[HEARD_COMMAND, p] += injection[RADIO, p]
-            sent[HEARD_SPEED, p] += injection[RADIO_SPEED, p]
-            sent[_ARRIVES, p] *= injection[RADIO_JAM, p] <= 0
+            command[p] += injection[RADIO, p]
+            speed[p] += injection[RADIO_SPEED, p]
+            arrives[p] *= injection[RADIO_JAM, p] <= 0
+    due_command, due_speed, due = _rows(link.air[(link.cursor[0] + 1) % depth], sender)
+    heard_command, heard_speed, age = _rows(link.heard, sender)
+    for heard, news in ((heard_command, due_command), (heard_speed, due_speed)):
+        for p in range(len(lost)):
+            old, new = heard[p], news[p]
+            heard[p] = new if fleet.running[p] & (due[p] > 0) else old
     for p in range(len(lost)):
-        arrived = fleet.running[p] & (due[_ARRIVES, p] > 0)
-        heard[HEARD_COMMAND, p] = due[HEARD_COMMAND, p] if arrived else heard[HEARD_COMMAND, p]
-        heard[HEARD_SPEED, p] = due[HEARD_SPEED, p] if arrived else heard[HEARD_SPEED, p]
-        heard[AGE, p] = depth - 1 if arrived else heard[AGE, p] + fleet.running[p]
+        older = age[p] + fleet.running[p]
+        age[p] = depth - 1 if fleet.running[p] & (due[p] > 0) else older
+
+
+@kernel
+def _rows(beacons: Floats, sender: int) -> tuple[Floats, Floats, Floats]:
+    """One sender's three rows. The compiler would not know that those of `beacons[:, sender]` are contiguous."""
+    return beacons[0, sender], beacons[1, sender], beacons[2, sender]
 
 
 @kernel
@@ -85,6 +94,17 @@ def speed_now(link: Link, dt: float, sender: int, p: int) -> float:
     """The speed in the last beacon, carried forward over its age by the command in it."""
     heard = link.heard
     return float(heard[HEARD_SPEED, sender, p] + heard[AGE, sender, p] * dt * heard[HEARD_COMMAND, sender, p])
+
+
+@hot_kernel
+def last_beacons(heard: Floats, dt: float, beacons: Floats) -> None:
+    """Copy what each follower has heard into its lane, with the age in s."""
+    for row in range(len(beacons)):
+        unit = dt if row == AGE else 1.0
+        for sender in range(heard.shape[1]):
+            own = beacons[row][sender * heard.shape[2] :]
+            for p in range(heard.shape[2]):
+                own[p] = heard[row, sender, p] * unit
 
 
 @kernel

@@ -16,11 +16,13 @@ MODEL = platoon_model(make_scenario())
 CLASSICS = "zhao", "kalman-cusum", "chong"
 
 
-@pytest.mark.parametrize(("states", "inputs", "sensors"), [(1, 1, 1), (3, 2, 4)])
+@pytest.mark.parametrize(("states", "inputs", "sensors"), [(1, 1, 1), (3, 2, 7)])
 def test_the_filter_is_the_textbooks_for_any_model(states, inputs, sensors):
     random = np.random.default_rng(0)
     A, B, C = (random.normal(size=shape) for shape in [(states, states), (states, inputs), (sensors, states)])
-    model = LinearModel(0.5 * A, B, C, 0.1, random.uniform(0.1, 1, sensors), 0.3)
+    noise = random.uniform(0.1, 1, sensors)
+    C[4:], noise[5:] = C[0], noise[0]  # two twins of the first sensor, and one that differs in its noise alone
+    model = LinearModel(0.5 * A, B, C, 0.1, noise, 0.3)
     (Q, r), fit = model.covariances(), model.least_squares
     kalman, x = KalmanFilter(model, N), random.normal(size=(N, states))
     kalman.reset(np.ones(N, bool), x, doubt=2.0)
