@@ -46,22 +46,28 @@ def save_attacker(
 
     An attacker that is there already is replaced only with `overwrite`, and an unfinished training run never is.
     """
+    from adversaries.progress import set_record_aside  # it imports torch
+
     if not is_sb3(model):
         raise PlatoonError(f"the model must be one of stable-baselines3, such as a PPO, not {type(model).__name__}")
     attacker, folder = policy_attacker(model, assume_unwrapped=assume_unwrapped), as_folder(out)
     with claiming(folder):
         if (folder / f"{checkpoint_name(NAME)}.json").exists():
             raise PlatoonError(f"{folder} holds an unfinished training run; choose another folder")
-        if is_finished(folder, NAME) and not overwrite:
+        if (replacing := is_finished(folder, NAME)) and not overwrite:
             raise PlatoonError(f"{folder} holds an attacker; pass overwrite=True, or choose another folder")
         attacker.save(folder)
+        if replacing:
+            set_record_aside(folder)
 
 
 def _attack_terms(env: Any) -> dict[str, Any]:
     """The one threat that every env of a batch poses."""
     first, *others = found = _terms_of_each(env)
     if None in found:
-        raise PlatoonError(f"an attacker needs the env {_ATTACK_ENVS}, and this is another")
+        raise PlatoonError(
+            f"an attacker needs the env {_ATTACK_ENVS}, and this is another, or was pickled without its threat"
+        )
     if differing := [key for key in first if any(other[key] != first[key] for other in others)]:
         raise PlatoonError(f"the envs differ in {', '.join(differing)}, and an attacker holds one threat")
     return dict(first)

@@ -15,7 +15,7 @@ from stable_baselines3.common.logger import KVWriter, TensorBoardOutputFormat
 from platoon_env.errors import PlatoonError
 from platoon_env.storage import write_whole
 
-PROGRESS_FILE = "progress.csv"
+PROGRESS_FILE, CURVE_FILE = "progress.csv", "learning-curve.png"
 _LEAST_STEPS_IN_A_ROW, _MOST_ROWS = 8192, 500
 
 
@@ -54,7 +54,7 @@ class Progress(BaseCallback):
         path, text = folder / PROGRESS_FILE, io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([Row._fields, *self.rows])
         if path.exists() and not path.read_bytes().startswith(",".join(Row._fields).encode()):
-            path.rename(_first_free(folder, "progress-earlier-{}.csv"))
+            _set_aside(path)
         write_whole(path, text.getvalue())
 
     def _on_step(self) -> bool:
@@ -70,6 +70,13 @@ class Progress(BaseCallback):
         reward = float(np.mean(self._rewards)) if self._rewards else None
         self.rows.append(Row(steps, reward, *(np.mean(self._episodes, axis=0).tolist() if self._episodes else ())))
         self._rewards, self._episodes = [], []
+
+
+def set_record_aside(folder: Path) -> None:
+    """Rename the record of an earlier training, so that it is not taken for that of the folder's new attacker."""
+    for path in (folder / PROGRESS_FILE, folder / CURVE_FILE):
+        if path.exists():
+            _set_aside(path)
 
 
 def check_tensorboard(folder: Path | None) -> None:
@@ -92,6 +99,10 @@ class Board(KVWriter):
 
     def close(self) -> None:
         self._files.close()
+
+
+def _set_aside(path: Path) -> None:
+    path.rename(_first_free(path.parent, f"{path.stem}-earlier-{{}}{path.suffix}"))
 
 
 def _first_free(folder: Path, pattern: str) -> Path:

@@ -66,8 +66,8 @@ def train(
 
 
 def _draw_curve(out: Path, title: str) -> None:
-    from adversaries.progress import PROGRESS_FILE
+    from adversaries.progress import CURVE_FILE, PROGRESS_FILE
     from platoon_bench import plots
     from platoon_bench.learning_curve import learning_curve
 
-    plots.save(learning_curve(out / PROGRESS_FILE, title), out / "learning-curve.png")
+    plots.save(learning_curve(out / PROGRESS_FILE, title), out / CURVE_FILE)

@@ -58,8 +58,10 @@ def test_saving_spares_another_run(tmp_path):
     with pytest.raises(PlatoonError, match="overwrite=True"):
         save_attacker(model, tmp_path)
     assert load_attacker(tmp_path).budget == 1
+    (tmp_path / "progress.csv").write_text("of the first")
     save_attacker(model, tmp_path, overwrite=True)
     assert load_attacker(tmp_path).budget == 2
+    assert [path.name for path in tmp_path.glob("*.csv")] == ["progress-earlier-1.csv"]
     (tmp_path / "attacker-checkpoint.json").write_text("{}")
     with pytest.raises(PlatoonError, match="unfinished"):
         save_attacker(model, tmp_path, overwrite=True)
