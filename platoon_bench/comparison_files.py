@@ -6,11 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from platoon_bench.comparison import without_curve
 from platoon_bench.curves import precision_recall_figure, roc_figure
 from platoon_bench.outputs import Unfinished, check_new
+from platoon_bench.pages import as_csv
 from platoon_bench.plots import as_bytes
 from platoon_env.metrics import Curve
 from platoon_env.storage import write_whole
@@ -32,10 +31,10 @@ def write_comparison(
     manifest = {"format": COMPARISON_FORMAT, "version": version("platoon-env"), **settings}
     manifest["defenses"] = {name: without_curve(score) for name, score in scores.items()}
     files: dict[str, str | bytes] = {
-        "defenses.csv": _csv([_overall(name, score) for name, score in scores.items()]),
-        "attacks.csv": _csv(_breakdown(scores, "attacks", "attack")),
-        "sensors.csv": _csv(_breakdown(scores, "detection", "sensor")),
-        "curves.csv": _csv(points, ["defense", *Curve.__annotations__]),
+        "defenses.csv": as_csv([_overall(name, score) for name, score in scores.items()]),
+        "attacks.csv": as_csv(_breakdown(scores, "attacks", "attack")),
+        "sensors.csv": as_csv(_breakdown(scores, "detection", "sensor")),
+        "curves.csv": as_csv(points, ["defense", *Curve.__annotations__]),
         "roc.png": as_bytes(roc_figure(scores, title)),
         "precision-recall.png": as_bytes(precision_recall_figure(scores, title)),
         _MANIFEST: json.dumps(manifest, indent=2, allow_nan=False) + "\n",
@@ -70,7 +69,3 @@ def _breakdown(scores: _Scores, key: str, column: str) -> list[dict[str, Any]]:
         for part, detection in score[key].items()
         if (key, part) != ("detection", "all")
     ]
-
-
-def _csv(rows: list[dict[str, Any]], columns: list[str] | None = None) -> str:
-    return str(pd.DataFrame(rows, columns=columns).to_csv(index=False, lineterminator="\n"))

@@ -22,12 +22,17 @@ def write_page(path: Path, template: str, content: Mapping[str, Any]) -> None:
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write `as_csv` of the rows."""
+    write_whole(path, as_csv(rows))
+
+
+def as_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> str:
     """One line for each row. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+    text, names = io.StringIO(), columns or list(dict.fromkeys(key for row in rows for key in row))
+    writer = csv.DictWriter(text, names)
     writer.writeheader()
     writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
-    write_whole(path, text.getvalue())
+    return text.getvalue()
 
 
 def _inert(value: Any) -> Any:
