@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from adversaries.recipe import ENV_IDS
 from adversaries.team import team
 from platoon_env.attack import Attack
+from platoon_env.episodes import begin_episodes
 from platoon_env.kernels import as_seeds, split_seeds, uniforms
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.simulation import Simulator, adversary_seeds
 
 _TICKS, _CLEAN_TICKS, _ROWS, _CLEAN_ROWS, _ENV_STEPS = 400, 20, 24, 2, 20
 _PLAIN_DEFENSE = "average"
@@ -28,9 +28,8 @@ def defense_fingerprint(threat: Threat, defense: DefenseSource) -> str | None:
 
 def attacks_fingerprint(threat: Threat, attacks: Sequence[Attack]) -> str:
     """Of what these attacks inject."""
-    simulator, seeds = _started(threat, _PLAIN_DEFENSE, 2 * len(attacks))
-    adversary = team(attacks, threat).launch(threat, simulator.n)
-    adversary.reset(np.ones(simulator.n, bool), adversary_seeds(seeds))
+    seeds = as_seeds(split_seeds("train", 2 * len(attacks)))
+    simulator, adversary = begin_episodes(threat, _PLAIN_DEFENSE, team(attacks, threat), seeds)
 
     def injections() -> Iterator[_Record]:
         for _ in range(min(_TICKS, threat.scenario.ticks)):
@@ -54,7 +53,8 @@ def game_fingerprint(threat: Threat, steering: str) -> str:
 
 
 def _verdicts(threat: Threat, defense: DefenseSource) -> Iterator[_Record]:
-    simulator, seeds = _started(threat, defense, _ROWS)
+    seeds = as_seeds(split_seeds("train", _ROWS))
+    simulator, _ = begin_episodes(threat, defense, Attack("none"), seeds)
     row, sensors = np.arange(_ROWS), len(threat.sensors)
     draws = uniforms(seeds, np.zeros(_ROWS, np.int64), sensors)  # in [−1, 1]
     lying = (row[:, None] % sensors == np.arange(sensors)) | (np.abs(draws) < 0.15)
@@ -65,12 +65,6 @@ def _verdicts(threat: Threat, defense: DefenseSource) -> Iterator[_Record]:
         shape = np.choose(row % 3, [1.0, tick / ticks, np.sin(tick / 3)])  # steps, ramps and waves
         simulator.step(sizes * shape[:, None] * (tick >= min(_CLEAN_TICKS, ticks // 4)))
         yield (*simulator.verdict, simulator.commands)  # the commands show its advice
-
-
-def _started(threat: Threat, defense: DefenseSource, n: int) -> tuple[Simulator, NDArray[np.uint64]]:
-    simulator, seeds = Simulator(threat, defense, n), as_seeds(split_seeds("train", n))
-    simulator.reset(np.ones(n, bool), seeds)
-    return simulator, seeds
 
 
 def _fingerprint(records: Iterable[_Record]) -> str:

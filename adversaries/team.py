@@ -8,6 +8,7 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.attack import Attack
 from platoon_env.protocols import Threat, Verdict, View
+from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import sensor_names
 
 
@@ -32,6 +33,11 @@ class _Team:
     def reset(self, rows: Bools, seeds: Seeds) -> None:
         for block, _, member in self._members:
             member.reset(rows[block], seeds[block])
+
+    def copy_episodes(self, defense: DefenseSource, seeds: Seeds) -> None:
+        for block, _, member in self._members:
+            if hasattr(member, "copy_episodes"):
+                member.copy_episodes(defense, seeds[block])
 
     def inject(self, view: View) -> Floats:
         injection = np.zeros(view.readings.shape, order="F")

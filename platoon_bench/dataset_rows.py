@@ -14,11 +14,11 @@ from platoon_bench.witness import Witness
 from platoon_env.arrays import Seeds
 from platoon_env.attack import Attack
 from platoon_env.detection import FEATURES, RADIO_FEATURES
+from platoon_env.episodes import begin_episodes
 from platoon_env.kernels import as_seeds
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import LINK_CHANNELS, SENSORS
-from platoon_env.simulation import Simulator, adversary_seeds
 
 _Signals = dict[str, NDArray[Any]]
 
@@ -44,11 +44,8 @@ def tables(
 
 def _play(threat: Threat, defense: DefenseSource, attack: Attack, seeds: Seeds, shapes: Shapes) -> Iterator[_Signals]:
     """The signals of each tick, in the episodes that `run_episodes` plays with these seeds."""
-    simulator, adversary = Simulator(threat, defense, len(seeds)), attack.launch(threat, len(seeds))
-    everyone, fleet = np.ones(len(seeds), bool), simulator.fleet
-    simulator.reset(everyone, seeds)
-    adversary.reset(everyone, adversary_seeds(seeds))
-    witness = Witness(simulator)
+    simulator, adversary = begin_episodes(threat, defense, attack, seeds)
+    fleet, witness = simulator.fleet, Witness(simulator)
     while fleet.running.any():
         sensed = {"live": fleet.running, "tick": fleet.tick, "gap": simulator.gap, "state": simulator.state}
         signals: _Signals = {name: np.array(value) for name, value in sensed.items()}

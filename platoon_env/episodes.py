@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from platoon_env.arrays import Bools, Floats
-from platoon_env.attack import AttackSource, as_attack
+from platoon_env.arrays import Bools, Floats, Seeds
+from platoon_env.attack import Attack, AttackSource, as_attack
 from platoon_env.errors import check_call, check_keys, check_type, shown
 from platoon_env.kernels import as_seeds
 from platoon_env.limits import check_memory, check_recording
 from platoon_env.metrics import Metrics, Scorer, Summary, summarise
-from platoon_env.protocols import Threat
+from platoon_env.protocols import Adversary, Threat
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import ScenarioSource, make_scenario
 from platoon_env.simulation import Simulator, adversary_seeds, check_batch
@@ -87,10 +87,7 @@ def run_episodes(
     check_recording(9 * scenario.ticks * len(keys))  # comfort is scored on the whole acceleration
     check_memory("the scores", _BYTES_PER_SCORE * len(keys), "use fewer episodes")
     threat = attack.threat(scenario)
-    simulator, adversary = Simulator(threat, defense, len(keys)), attack.launch(threat, len(keys))
-    everyone = np.ones(len(keys), bool)
-    simulator.reset(everyone, keys)
-    adversary.reset(everyone, adversary_seeds(keys))
+    simulator, adversary = begin_episodes(threat, defense, attack, keys)
     recorder, scorer = _Recorder(simulator, record), Scorer(simulator)
     live, tick = np.zeros((scenario.ticks, len(keys)), bool), 0
     while simulator.fleet.running.any():
@@ -102,6 +99,17 @@ def run_episodes(
         tick += 1
     metrics = [scorer.metrics(row, int(seed)) for row, seed in enumerate(keys)]
     return Episodes(threat, metrics, {name: signal[:tick] for name, signal in recorder.signals.items()}, live[:tick])
+
+
+def begin_episodes(threat: Threat, defense: DefenseSource, attack: Attack, seeds: Seeds) -> tuple[Simulator, Adversary]:
+    """A simulator and its adversary, at the start of one episode for each seed."""
+    simulator, adversary = Simulator(threat, defense, len(seeds)), attack.launch(threat, len(seeds))
+    everyone = np.ones(len(seeds), bool)
+    simulator.reset(everyone, seeds)
+    adversary.reset(everyone, adversary_seeds(seeds))
+    if threat.knowledge == "full" and hasattr(adversary, "copy_episodes"):
+        adversary.copy_episodes(defense, seeds.copy())
+    return simulator, adversary
 
 
 class _Recorder:

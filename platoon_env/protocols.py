@@ -122,7 +122,11 @@ class View(NamedTuple):
 
 
 class Adversary(Protocol):
-    """Attacks n platoons at once. Made by `factory(threat, n, **options)`."""
+    """Attacks n platoons at once. Made by `factory(threat, n, **options)`.
+
+    With knowledge="full" it may also have `copy_episodes(defense, seeds)`, which `run_episodes` calls after `reset`.
+    With these it can simulate the same episodes itself, as the `planner` does.
+    """
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
         """Start anew where `rows` (n,) is true; `seeds` (n,) are for its own random draws."""

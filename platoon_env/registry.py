@@ -136,6 +136,7 @@ ADVERSARIES = Registry(
         "phantom": "adversaries.phantom:ScriptedPhantom",
         "ghost": "adversaries.ghost:ScriptedGhost",
         "free-form": "adversaries.ghost:FreeForm",
+        "planner": "adversaries.planner:Planner",
         "paper": "adversaries.paper:PaperSchedule",
         "random": "adversaries.mixture:RandomAttack",
         "oco-breaker": "adversaries.learned:OcoBreaker",

@@ -41,7 +41,8 @@ def bench(
         Option(help="Some of gap,gap+speed,two-gaps,y3-y5,minority,radio,one-honest; or join with +, as in y1+y4."),
     ] = None,
     attackers: Annotated[
-        str | None, Option(help="Some of scripts,pretrained,search,free-form,ppo-ghost,ppo,ppo-raw,sac,td3; or none.")
+        str | None,
+        Option(help="Some of scripts,pretrained,search,free-form,planner,ppo-ghost,ppo,ppo-raw,sac,td3; or none."),
     ] = None,
     episodes: Annotated[int | None, Option(help="Held-out seeds. [default: 100; 20 with --quick]")] = None,
     budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,

@@ -8,12 +8,14 @@ from adversaries.search import suited_scripts
 from platoon_bench.leaderboard.plan import LEARNERS
 from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError
-from platoon_env.protocols import AdversaryFactory, DefenseFactory, Threat
+from platoon_env.protocols import AdversaryFactory, DefenseFactory, Knowledge, Threat
+from platoon_env.scenarios import GAP_SENSORS, SENSORS
 from platoon_env.steering import can_carry_a_ghost
 
+_GAPS = tuple(SENSORS[index] for index in GAP_SENSORS)
 # One signal on channels of different kinds is easy to see through, so some scripts also take each kind alone.
 _KINDS = {
-    ("y1", "y6", "y8"): ("step", "ramp", "phantom"),
+    _GAPS: ("step", "ramp", "phantom"),
     ("y3", "y4", "y5"): ("step", "ramp"),
     ("radio",): ("step", "ramp"),
     ("jam",): ("step", "on-off"),
@@ -48,7 +50,7 @@ def prepare(
     if attacker == "scripts":
         return scripts(threat), None
     if attacker == "pretrained":
-        gaps = [name for name in threat.sensors if name in ("y1", "y6", "y8")]
+        gaps = [name for name in threat.sensors if name in _GAPS]
         return [Entry("oco-breaker", "oco-breaker", Attack("oco-breaker", gaps[:1]))] if gaps else [], None
     if attacker == "search":
         lying = _without_jam(threat)
@@ -57,11 +59,18 @@ def prepare(
     if attacker == "free-form":
         found = search_free_form(scenario, defense, threat.sensors, budget, seed=seed, **effort)
         return [Entry(f"free-form {number}", attacker, each) for number, each in enumerate(found, start=1)], None
+    if attacker == "planner":
+        return [Entry(attacker, attacker, Attack(attacker, threat.sensors, options=effort))], None
     settings: dict[str, Any] = dict(zip(("algo", "steering"), LEARNERS[attacker], strict=True))
     if settings["steering"] == "ghost" and not can_carry_a_ghost(threat):
         return [], None
     trained = train_attacker(scenario, defense, threat.sensors, Recipe(seed=seed, budget=budget, **settings, **effort))
     return [Entry(attacker, attacker, Attack(trained, threat.sensors))], trained
+
+
+def knowledge_of(attacker: str) -> Knowledge:
+    """What one of our attackers knows."""
+    return "full" if attacker == "planner" else "sensors"
 
 
 def own_threat(factory: AdversaryFactory, threat: Threat) -> Threat | None:

@@ -7,7 +7,7 @@ from itertools import product
 
 from adversaries.probes import attacks_fingerprint, defense_fingerprint, game_fingerprint
 from adversaries.search import ALL_SCRIPTS
-from platoon_bench.leaderboard.arsenal import own_threat, scripts
+from platoon_bench.leaderboard.arsenal import knowledge_of, own_threat, scripts
 from platoon_bench.leaderboard.cells import Cell, Finished
 from platoon_bench.leaderboard.own_code import noting_reads
 from platoon_bench.leaderboard.plan import LEARNERS, THREATS, Plan
@@ -58,11 +58,13 @@ def _of_own(scenario: Scenario, attack: PortableAttack) -> str:
 
 
 def _of_attacker(scenario: Scenario, name: str) -> str:
-    threat = Threat(scenario, _SENSORS)
+    threat = Threat(scenario, _SENSORS, knowledge=knowledge_of(name))
     if name in LEARNERS:
         return game_fingerprint(threat, LEARNERS[name][1])
     if name == "pretrained":
         return attacks_fingerprint(Threat(scenario, THREATS["gap"]), [Attack("oco-breaker")])
+    if name == "planner":
+        return attacks_fingerprint(threat, [Attack(name, options={"plans": 4})])
     attacks = [entry.attack for entry in scripts(threat)] if name == "scripts" else []
     for script, place in product({"search": ALL_SCRIPTS, "free-form": [name]}.get(name, ()), (0.1, 0.7)):
         space = ADVERSARIES.find(script).search_space(threat)

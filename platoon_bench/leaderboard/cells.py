@@ -1,6 +1,7 @@
 """The leaderboard's units of work. A cell needs nothing but its own fields, so that it can run on any machine."""
 
 import time
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adversaries import Attacker
+from adversaries.planner import UncopyableError
 from adversaries.team import team
 from platoon_bench.comparison import calibrate
-from platoon_bench.leaderboard.arsenal import Entry, own_threat, prepare
+from platoon_bench.leaderboard.arsenal import Entry, knowledge_of, own_threat, prepare
 from platoon_bench.leaderboard.portable import PortableAttack, PortableDefense, versions
 from platoon_bench.leaderboard.threats import channels_of
 from platoon_env.attack import Attack
@@ -93,7 +95,7 @@ class AttackCell(Arena):
         return super().settings() | {"own": own, "channels": channels_of(self.threat)}
 
     def __call__(self) -> Finished:
-        whole = Threat(self.scenario, channels_of(self.threat), self.budget)
+        whole = Threat(self.scenario, channels_of(self.threat), self.budget, knowledge_of(self.attacker))
         threat: Threat | None = whole
         if self.own is None:
             entries, trained = prepare(self.attacker, whole, self.defense.factory(), self.effort, self.seed)
@@ -102,8 +104,13 @@ class AttackCell(Arena):
             entries = [Entry(self.own.name, self.own.name, Attack(factory))]
         if threat is None or not entries:
             return Finished({}, versions())
+        try:
+            played = self._play(entries, threat)
+        except UncopyableError as error:  # no fault of the defence, so it keeps its rank
+            warnings.warn(f"{error}; the planner is left out", stacklevel=1)
+            return Finished({}, versions())
         result: dict[str, dict[str, Any]] = {}
-        for (name, family, attack), scores in zip(entries, self._play(entries, threat), strict=True):
+        for (name, family, attack), scores in zip(entries, played, strict=True):
             script = self.own.name if self.own else None if trained else attack.adversary
             result[name] = {"family": family, "script": script, "options": dict(attack.options), "episodes": scores}
             result[name] |= {"sensors": ",".join(attack.sensors or threat.sensors), "budget": threat.budget}

@@ -54,6 +54,7 @@ FULL: dict[str, dict[str, Any]] = {
     "pretrained": {},
     "search": {"generations": 8, "population": 8, "episodes": 4},
     "free-form": {"generations": 16, "population": 48, "episodes": 2},
+    "planner": {"plans": 64},
     "ppo-ghost": _PPO,
     "ppo": _PPO,
     "ppo-raw": _BRIEF,
@@ -65,6 +66,7 @@ QUICK: dict[str, dict[str, Any]] = {
     "pretrained": {},
     "search": {"generations": 2, "population": 4, "episodes": 1},
     "free-form": {"generations": 8, "population": 24, "episodes": 1},
+    "planner": {"plans": 16},
     **{name: {"steps": 32_768, "validation_episodes": 8} for name in LEARNERS},
 }
 _IN_A_QUICK_RUN = ("scripts", "pretrained", "free-form")

@@ -111,4 +111,4 @@ def _why_needless(place: Place, harvest: Harvest) -> str | None:
         return FALLEN
     searched = place._replace(attacker="free-form") in harvest.results
     unmoved = all(len({episode["rms_spacing_error"] for episode in each}) == 1 for each in by_seed)
-    return DEAF if searched and unmoved and place.attacker in LEARNERS else None
+    return DEAF if searched and unmoved and place.attacker in ("planner", *LEARNERS) else None

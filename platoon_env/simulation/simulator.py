@@ -18,9 +18,10 @@ from platoon_env.simulation import dynamics
 from platoon_env.simulation.driving import NO_ADVICE, Driver, needs_driver
 from platoon_env.simulation.faults import Faults, make_faults
 from platoon_env.simulation.tap import corrupt, make_tap
-from platoon_env.simulation.world import empty_fleet, make_world
+from platoon_env.simulation.world import NOISE_KEY, TICK_KEY, empty_fleet, make_world
 
 _UNUSABLE = "the injection holds NaN or infinity"
+_REDRAWN = 2**50  # past the forks that ticks and draws take
 _BYTES_PER_FOLLOWER = 2_000  # at a tick's peak, with the simulator's own; a defence that takes more says so
 
 
@@ -72,6 +73,11 @@ class Simulator(OwnsArrays):
             self.driver.reset(self, rows)
         self._sense_anew(rows)
         self.defense.reset(*self._first_estimate(rows))
+
+    def redraw_noise(self, number: int) -> None:
+        """Give the rest of each episode other noise and other radio losses, which differ for each `number`."""
+        for key in (NOISE_KEY, TICK_KEY):
+            self.fleet.keys[key] = forks(self.fleet.keys[key], _REDRAWN + number)
 
     def view(self) -> View:
         """What the threat's knowledge allows an adversary to see."""
