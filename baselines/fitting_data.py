@@ -12,7 +12,7 @@ from platoon_env.arrays import Bools, Floats
 from platoon_env.attack import Attack
 from platoon_env.detection import Detector
 from platoon_env.episodes import run_episodes
-from platoon_env.protocols import DefenseFactory, Verdict
+from platoon_env.protocols import Beacon, DefenseFactory, Verdict
 from platoon_env.scenarios import LinearModel, Scenario, make_scenario
 from platoon_env.simulation import Simulator
 
@@ -69,6 +69,11 @@ class _Witness:
     def update(self, readings: Floats) -> Verdict:
         self.seen = features(self._detector.evidence(readings))
         return self._detector.update(readings)
+
+    def receive(self, beacon: Beacon) -> None:
+        self._detector.receive(beacon)
+
+    receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
 
     def predict(self, commands: Floats) -> None:
         self._detector.predict(commands)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from baselines.fitting_data import collect
 from baselines.zhao import ZhaoRecovery
 from platoon_env import Attack, Detector, check_defense, make_scenario, platoon_model, run_episodes
 from platoon_env.registry import DEFENSES
@@ -48,3 +49,16 @@ def test_false_alarms_are_counted_at_the_defences_own_threshold():
     result = run_episodes(make_scenario(duration=36), Blinking, attack, range(2))
     assert [each["false_alarms"] for each in result.metrics] == [4, 4]
     assert result.summary["false_alarms_per_hour"] == pytest.approx(400)
+
+
+def test_a_network_in_training_learns_how_old_the_beacons_are_as_it_does_in_use():
+    world = make_scenario("field", radio_loss=0.5)
+    seen = []
+
+    class Noting(ZhaoRecovery):
+        def predict(self, commands):
+            seen.append(self._beacon_age.max())
+            super().predict(commands)
+
+    collect([world], Noting, range(1))
+    assert max(seen) > 0.3
