@@ -28,6 +28,19 @@ def test_it_crashes_a_defence_that_drives_safely_alone():
     assert run_episodes(world, "average", "none", range(4)).summary["crashes"] == 0
 
 
+@pytest.mark.parametrize(("world", "channels"), [("lab", "radio"), ("road", "y1,y6,y8")])
+def test_precise_sensors_do_not_make_it_timid(world, channels):
+    scenario = make_scenario(world, duration=40, sensor_noise=0)
+    assert run_episodes(scenario, "average", Attack("planner", channels), range(2)).summary["crashes"] == 2
+
+
+def test_it_tells_no_lie_before_its_start():
+    attack = Attack("planner", "y1,y4", options={"plans": 8, "start": 5.5})
+    lies = run_episodes(SHORT, "average", attack, [0], {"lie": lambda each: each.injection}).signals["lie"]
+    assert not lies[:55].any()
+    assert lies[55].any()
+
+
 @pytest.mark.parametrize("world", ["road", "field"])
 def test_its_copy_stays_in_step_and_an_episode_is_the_same_in_any_batch(world, monkeypatch):
     scenario = make_scenario(world, duration=6, vehicles=3, target=3)
