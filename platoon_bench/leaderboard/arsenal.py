@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from adversaries import Attacker, Recipe, search_attacks, search_free_form, train_attacker
+from adversaries.probes import attacks_fingerprint
 from adversaries.search import suited_scripts
 from platoon_bench.leaderboard.plan import LEARNERS
 from platoon_env.attack import Attack
@@ -92,6 +93,22 @@ def own_threat(factory: AdversaryFactory, threat: Threat) -> Threat | None:
             raise
         return None
     return share
+
+
+def own_entries(name: str, factory: AdversaryFactory, share: Threat) -> list[Entry]:
+    """A user's attack on its share of a threat, and also without `jam`, where it may be dropping its own lie."""
+    entries, lying = [Entry(name, name, Attack(factory))], _without_jam(share)
+    if lying.sensors != share.sensors and _plays(factory, lying):
+        entries.append(Entry(f"{name} without jam", name, Attack(factory, lying.sensors)))
+    return entries
+
+
+def _plays(factory: AdversaryFactory, threat: Threat) -> bool:
+    try:
+        attacks_fingerprint(threat, [Attack(factory)])
+    except Exception:  # an attack that is written for a fixed set of channels may fail in any way
+        return False
+    return True
 
 
 def _without_jam(threat: Threat) -> Threat:

@@ -12,10 +12,9 @@ from adversaries import Attacker
 from adversaries.planner import UncopyableError
 from adversaries.team import team
 from platoon_bench.comparison import calibrate
-from platoon_bench.leaderboard.arsenal import Entry, knowledge_of, own_threat, prepare
+from platoon_bench.leaderboard.arsenal import Entry, knowledge_of, own_entries, own_threat, prepare
 from platoon_bench.leaderboard.portable import PortableAttack, PortableDefense, versions
 from platoon_bench.leaderboard.threats import channels_of
-from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.kernels import as_seeds, split_seeds
 from platoon_env.protocols import Threat
@@ -101,7 +100,7 @@ class AttackCell(Arena):
             entries, trained = prepare(self.attacker, whole, self.defense.factory(), self.effort, self.seed)
         else:
             threat, trained = own_threat(factory := self.own.factory(), whole), None
-            entries = [Entry(self.own.name, self.own.name, Attack(factory))]
+            entries = [] if threat is None else own_entries(self.own.name, factory, threat)
         if threat is None or not entries:
             return Finished({}, versions())
         try:

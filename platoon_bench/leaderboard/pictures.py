@@ -75,7 +75,7 @@ def _key(grid: Grid) -> str:
     squares = [square for line in grid.with_control for square in line.squares.values()]
     notes = {
         "Proven: no attack within the threat can crash it.": any(each.zero == "proven" for each in squares),
-        "Unbroken: none of ours did.": any(each.zero == "unbroken" for each in squares),
+        "Unbroken: no attack that was tried crashed it.": any(each.zero == "unbroken" for each in squares),
         "Split: further episodes in which it fell far behind.": any(each.splits for each in squares),
         "?: flagged as doubtful.": any(each.doubts for each in squares),
         "*: our reconstruction.": any(line.label.endswith("*") for line in grid.lines),

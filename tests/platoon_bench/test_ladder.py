@@ -24,6 +24,14 @@ class OnlyY6(Script):
     def signal(self, view, elapsed):
         return np.ones((self.n, 1))
 
+class Everywhere(Script):
+    def signal(self, view, elapsed):
+        return 3.0 + 0 * elapsed
+
+class TwoColumns(Script):
+    def signal(self, view, elapsed):
+        return np.array([3.0, 0.0]) + 0 * elapsed
+
 class Lie(Script):
     def signal(self, view, elapsed):
         return np.where([name == "jam" for name in self.threat.sensors], 0, 3.0) + 0 * elapsed
@@ -85,6 +93,15 @@ def test_a_users_attack_is_ranked_under_its_own_name_and_replays(platoon):
     Path("mine.py").write_text(MINE.replace("3.0", "0.0"))
     assert not platoon.json(*bench, "--attackers", "none", "--attack", "mine.py:Lie")["attack_ranking"][0]["crashes"]
     assert "none of the threats" in platoon.refusal(*bench, "--attack", "mine.py:OnlyY6")
+
+
+@pytest.mark.parametrize("attack", ["Everywhere", "TwoColumns"])
+def test_a_users_attack_is_not_made_to_jam_its_own_lie(platoon, attack):
+    Path("mine.py").write_text(MINE)
+    bench = "bench --quick --set duration=25 --only guarded --episodes 3 --jobs 1 --threats radio --attackers none"
+    results = platoon.json(*bench.split(), "--attack", f"mine.py:{attack}")
+    assert [(each["tried"], each["crashes"]) for each in results["attack_ranking"]] == [(3, 3)]
+    assert platoon.json(*shlex.split(results["rows"][0]["replay"])[1:])["summary"]["crashes"] == 1
 
 
 def row(defense, crashes=0.0, splits=0.0, time_gap=0.5, comfort=0.04, threat="gap"):
