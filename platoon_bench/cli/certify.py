@@ -39,6 +39,8 @@ def certify(
         print(
             f"The spacing error stays within {certificate.bound:.4g} m, and the gap above {certificate.min_gap:.4g} m."
         )
+        if not certificate.collision_free:
+            print("That does not rule out a collision.")
         print(f"Why: {certificate.reason}.")
     for name, value in certificate.holds.items():
         if value is not None:

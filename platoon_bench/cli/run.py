@@ -56,6 +56,8 @@ def run(
         print_json({"episodes": result.metrics, "summary": result.summary, "guarantee": guarantee})
     else:
         print_summaries({"": result.summary}, title)
+        if result.threat.on_link:
+            print("The ticks on attacked sensors and the selection F1 say nothing about the radio.")
     announce(guarantee, json)
 
 

@@ -68,12 +68,16 @@ def run_sweep(
             store.set_aside(store.files_of(defenses))
         found, reused = _run(cells, store, workers, progress)
         rows = [point.values | found[number] for number, point in enumerate(points)]
+        for row in (each for each in rows if "error" in each):
+            place = ", ".join(f"{key}={row[key]}" for key in vary)
+            warnings.warn(f"a point failed, at {place}: {row['error']}", stacklevel=1)
         settings = {"scenario": world.describe(), "defense": defense, "attack": vars(attack), "vary": dict(vary)}
         results = {"format": SWEEP_FORMAT, "versions": versions(), "settings": settings | {"seed": seed}, "rows": rows}
         store.keep_another_report("sweep.json", results, _REPORT_FILES)
         write_json(out / "sweep.json", results)
         write_csv(out / "sweep.csv", rows)
-        title = f"{attack.adversary} against {'each defence' if 'defense' in vary else defense}, {episodes} episodes"
+        title = f"{attack.adversary} against {'each defence' if 'defense' in vary else defense}, "
+        title += "1 episode" if episodes == 1 else f"{episodes} episodes"
         plots.save(sweep_figure(rows, vary, title), out / "sweep.png")
     return results | {"reused_cells": reused}
 
@@ -90,7 +94,6 @@ def _run(
     for number, finished in workers.run({number: cell for number, cell in cells.items() if number not in found}):
         if isinstance(finished, Exception):
             found[number] = {"crash_rate": None, "error": failure_of(finished)}
-            warnings.warn(f"a point failed: {found[number]['error']}", stacklevel=1)
         else:
             store.save(cells[number], finished)
             found[number] = finished.result

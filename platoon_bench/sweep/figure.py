@@ -12,7 +12,7 @@ from platoon_bench import plots
 _PANELS = {
     "crash_rate": "episodes that crash (%)",
     "split_rate": "episodes that split (%)",
-    "mean_min_gap": "least gap in an episode (m)",
+    "mean_min_gap": "mean least gap (m)",
     "ride_comfort": "ride comfort (m/s²)",
 }
 _COLOURS = (plots.BLUE, plots.RED, plots.GREEN, plots.ORANGE, plots.PINK, plots.SKY, plots.BLACK, plots.GREY)
@@ -31,13 +31,15 @@ def sweep_figure(rows: list[dict[str, Any]], vary: Mapping[str, Sequence[Any]], 
         table = table.reshape(len(values), -1, 3)[places.argsort()] * (100 if metric.endswith("rate") else 1)
         for line, label in enumerate(labels):
             middle, low, high = table[:, line].T
-            style = {"color": _COLOURS[line % 8], "marker": "osD^vPX*"[(line + line // 8) % 8], "markersize": 4}
+            style = {"color": _COLOURS[line % 8], "marker": "osD^vPX*"[(line + line // 8) % 8], "fillstyle": "none"}
             style |= {"linestyle": "-" if numeric else "", "capsize": 3, "label": label}
             beside = 0 if numeric else (line - (len(labels) - 1) / 2) * 0.5 / len(labels)
             axis.errorbar(np.sort(places) + beside, middle, np.abs([middle - low, high - middle]), **style)
         axis.set_ylabel(meaning)
         if metric.endswith("rate"):
             axis.set_ylim(-4, 104)
+        elif metric == "ride_comfort" and axis.get_ylim()[0] < 0:
+            axis.set_ylim(bottom=0)  # Student's interval knows nothing of an RMS being positive
     if not numeric:
         axes[0].set_xticks(places, map(str, values), parse_math=False)
     elif places.min() > 0 and places.max() > _WIDE_RANGE * places.min():

@@ -43,6 +43,8 @@ def _point(scenario: Scenario, defense: str, attack: Attack, values: dict[str, A
             attack = dataclasses.replace(attack, budget=value)
         elif key != "defense":
             owner, name = _owner(key, scenario, defense, attack)
+            if name in {"attack": attack.options, "defense": split_options(defense)[1]}.get(owner, ()):
+                raise PlatoonError(f"{key} is both varied and given a fixed value; leave one of them out")
             changes[owner][name] = value
     world = make_scenario(scenario, **changes["scenario"])
     attack = dataclasses.replace(attack, options={**attack.options, **changes["attack"]})
@@ -70,6 +72,8 @@ def _owner(key: str, scenario: Scenario, defense: str, attack: Attack) -> tuple[
         check_keys("owner of a key", [prefix], known)
         return prefix, name
     owners = [owner for owner, names in known.items() if key in names]
+    if not owners and key in ("attack", "sensors"):
+        raise PlatoonError(f"a sweep cannot vary the {key}; run a sweep for each, or cross them with `platoon bench`")
     if not owners:
         raise unknown("key to vary", key, ["budget", "defense", *itertools.chain(*known.values())])
     if len(owners) > 1:

@@ -66,7 +66,9 @@ def keep_on_disk(compiled: Any, fingerprint: str) -> None:
 
 @functools.cache
 def _announce_compiling() -> None:
-    logging.getLogger("platoon_env").warning("platoon-env is compiling for this machine; later runs start at once")
+    logging.getLogger("platoon_env").warning(
+        "platoon-env is compiling for this machine, once for each part that you use"
+    )
 
 
 class _Cache(_FunctionCache or object):  # type: ignore[misc]

@@ -57,7 +57,10 @@ def _check_controller(controller: Any) -> Any:
 
 
 def _check_headway(headway: Any, info: Any) -> float:
-    divides_by_it = info.data.get("controller") in ("ploeg", "acc")
+    controller = info.data.get("controller")
+    divides_by_it = controller in ("ploeg", "acc")
+    if divides_by_it and isinstance(headway, int | float) and headway == 0:
+        raise PlatoonError(f"headway must be from 0.01 to 10 under {controller}, not 0; set it beside the controller")
     return checked_number("headway", headway, 0.01 if divides_by_it else 0, 10)
 
 

@@ -14,6 +14,12 @@ def test_certify_gives_the_bound_and_run_shows_it(platoon):
     assert "Assumptions" in platoon("certify", *world).out
 
 
+def test_a_bound_wider_than_the_gap_is_not_passed_off_as_safety(platoon):
+    world = ["certify", "--scenario", "lab", "--set", "duration=50"]
+    assert "does not rule out a collision" in platoon(*world, "--set", "grade=0.3", "--set", "vehicles=3").out
+    assert "does not rule out" not in platoon(*world).out
+
+
 def test_the_counterexample_for_oco_replays_a_collision(platoon):
     world = ["--set", "headway=0.7", "--defense", "oco", "--sensors", "y8"]
     certificate = platoon.json("certify", *world)

@@ -56,6 +56,10 @@ def test_a_point_that_fails_has_no_figures(platoon):
         ("--vary quarantine=1,soon", "quarantine must be"),
         ("--vary attack.kp=1", "unknown step option"),
         ("--vary defense=oco,ocoo", "ocoo"),
+        ("--vary sensors=y1,y6", "cannot vary the sensors"),
+        ("--amplitude 1 --vary amplitude=2,3", "both varied and given"),
+        ("--defense-option quarantine=1 --vary quarantine=2,3", "both varied and given"),
+        ("--set controller=path --vary controller=path,ploeg", "under ploeg, not 0"),
     ],
 )
 def test_a_mistake_is_refused_before_any_work(platoon, arguments, cause):
