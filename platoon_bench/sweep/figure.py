@@ -31,7 +31,11 @@ def sweep_figure(rows: list[dict[str, Any]], vary: Mapping[str, Sequence[Any]], 
         table = table.reshape(len(values), -1, 3)[places.argsort()] * (100 if metric.endswith("rate") else 1)
         for line, label in enumerate(labels):
             middle, low, high = table[:, line].T
-            style = {"color": _COLOURS[line % 8], "marker": "osD^vPX*"[(line + line // 8) % 8], "fillstyle": "none"}
+            style: dict[str, Any] = {
+                "color": _COLOURS[line % 8],
+                "marker": "osD^vPX*"[(line + line // 8) % 8],
+                "fillstyle": "none",
+            }
             style |= {"linestyle": "-" if numeric else "", "capsize": 3, "label": label}
             beside = 0 if numeric else (line - (len(labels) - 1) / 2) * 0.5 / len(labels)
             axis.errorbar(np.sort(places) + beside, middle, np.abs([middle - low, high - middle]), **style)
