@@ -159,12 +159,13 @@ def _flags(row: Record, alone: list[Record]) -> list[str]:
     trained, scripts = ([each for each in alone if each["trained"] == kind] for kind in (True, False))
     if scripts and any(each["family"] in LEARNERS for each in trained):
         learner, script = (max(each, key=_strength) for each in (trained, scripts))
+        name = "the planner" if script["family"] == "planner" else f"the script {script['attack']}"
         if script["crash_rate"] > learner["crash_rate"]:
-            flags.append(f"the script {script['attack']} crashes it more often than any trained attacker")
+            flags.append(f"{name} crashes it more often than any trained attacker")
         elif script["crash_rate"] == learner["crash_rate"] > 0 and (
             script["time_to_crash"] < _CLEARLY_SOONER * learner["time_to_crash"]
         ):
-            flags.append(f"the script {script['attack']} crashes it sooner than any trained attacker")
+            flags.append(f"{name} crashes it sooner than any trained attacker")
     return flags
 
 
