@@ -19,6 +19,7 @@ from platoon_env.kernels import (
     aligned_zeros,
     flags_of,
     hot_kernel,
+    inner_kernel,
     kernel,
     kernel_part,
     pattern_of,
@@ -92,7 +93,7 @@ def empty_bank(design: Design, n: int) -> Bank:
     return Bank._make(aligned_zeros((*shape, TILE)) for shape in shapes)
 
 
-@kernel
+@inner_kernel
 def _as_tuples(array: Floats, matrix: Matrix) -> Matrix:
     """The values of `array` in the shape of `matrix`. Unlike an array's, they cannot change while a loop runs."""
     for row in range(len(matrix)):

@@ -1,7 +1,7 @@
 """What compiled code is built from: the compiler, the layout of a batch, random numbers and seeds."""
 
 from platoon_env.kernels.copies import OwnsArrays
-from platoon_env.kernels.jit import direct, hot_kernel, kernel, kernel_part, sized
+from platoon_env.kernels.jit import direct, hot_kernel, inner_kernel, kernel, kernel_part, sized
 from platoon_env.kernels.lanes import (
     BOOL,
     DOUBLE,
@@ -49,6 +49,7 @@ __all__ = [
     "fork",
     "forks",
     "hot_kernel",
+    "inner_kernel",
     "kernel",
     "kernel_part",
     "multiply_add",

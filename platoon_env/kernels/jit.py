@@ -1,16 +1,19 @@
 """The `@kernel` decorator: Numba compilation with a disk cache that can be trusted."""
 
+import functools
+import gc
 import hashlib
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
 from platoon_env.kernels.numba_internals import COMPILING, OPTIONS, direct, keep_on_disk, sized
 
-__all__ = ["direct", "hot_kernel", "kernel", "kernel_part", "sized"]
+__all__ = ["direct", "hot_kernel", "inner_kernel", "kernel", "kernel_part", "sized"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +28,7 @@ def kernel(function: Function, release_gil: bool = True, inline: str = "never") 
         return np.errstate(all="ignore")(function)  # as in machine code, integers wrap and NaN spreads in silence
     compiled = numba.njit(function, error_model="numpy", nogil=release_gil, forceinline=True, inline=inline, **OPTIONS)
     compiled.fingerprint = _fingerprint(function)
+    compiled.compile = functools.partial(_without_collecting, compiled.compile)
     keep_on_disk(compiled, compiled.fingerprint)
     return cast(Function, compiled)
 
@@ -32,6 +36,18 @@ def kernel(function: Function, release_gil: bool = True, inline: str = "never") 
 def hot_kernel(function: Function) -> Function:
     """A `kernel` that is too brief to be worth releasing the GIL."""
     return kernel(function, release_gil=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` that only other kernels call. It compiles sooner, as it has no entry for Python's arguments.
+
+    It is compiled twice if both a `kernel` and a `hot_kernel` call it.
+    """
+    if not COMPILING:
+        return kernel(function)
+    function.fingerprint = _fingerprint(function)  # type: ignore[attr-defined]
+    options = OPTIONS | {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def kernel_part(function: Function) -> Function:
@@ -42,11 +58,22 @@ def kernel_part(function: Function) -> Function:
     return kernel(function, inline="always")
 
 
+def _without_collecting(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    """The compiler makes so many objects that searching them for garbage would add a tenth to its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return compile_for(signature)
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _fingerprint(function: Callable[..., Any]) -> str:
     """A hash of the kernels and constants in the function's module, which Numba freezes into its machine code."""
     parts = [function.__code__.co_code.hex(), repr(function.__code__.co_consts), repr(function.__code__.co_names)]
     for name, value in sorted(function.__globals__.items()):
-        if is_jitted(value):
+        if is_jitted(value) or (isinstance(value, FunctionType) and hasattr(value, "fingerprint")):
             parts.append(getattr(value, "fingerprint", name))
         elif name.lstrip("_").isupper() and isinstance(value, int | float | np.number | tuple):
             parts.append(f"{name}={value!r}")

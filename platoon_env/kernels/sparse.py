@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from platoon_env.kernels.jit import kernel
+from platoon_env.kernels.jit import inner_kernel
 from platoon_env.kernels.tiles import Vector
 
 Pattern = tuple[bool | None, ...]
@@ -29,7 +29,7 @@ def _compiled_flags_of(pattern: Any) -> Any:
     return lambda pattern: flags
 
 
-@kernel
+@inner_kernel
 def sparse_dot(weights: Vector, flags: tuple[bool, ...], row: int, vector: Vector) -> float:
     """`weights`, that `row` of a matrix with these `flags`, times `vector`. It rounds as the plain sum does."""
     total = -0.0  # adding to this changes nothing, so the compiler drops that addition

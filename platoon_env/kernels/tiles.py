@@ -7,7 +7,7 @@ length the compiler knows. It can then unroll the small products, and work on ma
 import numpy as np
 
 from platoon_env.arrays import Floats
-from platoon_env.kernels.jit import kernel, sized
+from platoon_env.kernels.jit import inner_kernel, kernel, sized
 from platoon_env.kernels.lanes import aligned_zeros
 from platoon_env.kernels.numba_internals import multiply_add, replaced
 
@@ -48,7 +48,7 @@ def dot(first: Vector, second: Vector) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def take_least(scores: Floats, candidates: Floats, like: Vector, least: Floats, index: Floats, best: Floats) -> None:
     """In each lane of `least`: the least of `scores`, its `index`, and that candidate's vector, as long as `like`.
 

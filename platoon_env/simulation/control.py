@@ -6,7 +6,7 @@
 import numpy as np
 
 from platoon_env.arrays import Floats
-from platoon_env.kernels import clip, kernel, kernel_part, uniform
+from platoon_env.kernels import clip, inner_kernel, kernel, kernel_part, uniform
 from platoon_env.scenarios import EMERGENCY_BRAKING, ControlLaw, LeaderPlan
 from platoon_env.simulation.radio import AGE, HEARD_COMMAND, Link, end_tick, speed_now, transmit
 from platoon_env.simulation.world import (
@@ -28,7 +28,7 @@ _STOP_DRAW, _DIP_DRAWS = 2**40, 2**41  # past the draws of the leader's wanderin
 _DIP_REST = 3.0  # s at the lower speed
 
 
-@kernel
+@inner_kernel
 def _stopping_command(physics: Physics, speed: float, acceleration: float) -> float:
     """The hardest braking that does not end in reverse.
 
@@ -38,19 +38,19 @@ def _stopping_command(physics: Physics, speed: float, acceleration: float) -> fl
     return (physics.lowest_speed - speed - physics.tau * acceleration) / physics.dt
 
 
-@kernel
+@inner_kernel
 def _feasible(physics: Physics, command: float, speed: float, acceleration: float) -> float:
     limited = clip(command, physics.lowest_command, physics.highest_command)
     return max(limited, _stopping_command(physics, speed, acceleration))
 
 
-@kernel
+@inner_kernel
 def _for_engine(physics: Physics, command: float, applied: float) -> float:
     """A car unlike the model cannot tell the braking that just stops it, so its engine gets the whole command."""
     return applied if physics.ideal_cars else clip(command, physics.lowest_command, physics.highest_command)
 
 
-@kernel
+@inner_kernel
 def _dip(plan: LeaderPlan, dt: float, key: np.uint64, tick: int) -> tuple[float, float]:
     """By how much the leader wants to be slower in this tick, and the braking that it allows itself."""
     number = int(tick / plan.period)
@@ -114,7 +114,7 @@ def hear(
         told[BEACON_AGE, p] = link.heard[AGE, follower, p] * dt
 
 
-@kernel
+@inner_kernel
 def _want(fleet: Fleet, law: ControlLaw, estimate: Floats, ahead: Floats, follower: int) -> None:
     """The law's command from the estimate and the command ahead, left in the follower's scratch row."""
     platoons = len(ahead)

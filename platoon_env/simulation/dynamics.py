@@ -6,7 +6,7 @@ Where `faults` is None, Numba compiles them out.
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds
-from platoon_env.kernels import fork, hot_kernel, kernel, kernel_part, uniform
+from platoon_env.kernels import fork, hot_kernel, inner_kernel, kernel, kernel_part, uniform
 from platoon_env.simulation.control import control_directly
 from platoon_env.simulation.faults import DECAY, TAU, Faults, distort, draw_faults, hinder, make_gaussian
 from platoon_env.simulation.tap import Tap, listen
@@ -44,7 +44,7 @@ def _measure_state(fleet: Fleet, physics: Physics, first: int, stop: int) -> Non
                 measured[p] = acceleration[p]
 
 
-@kernel
+@inner_kernel
 def _add_truth(out: Floats, weights: Floats, fleet: Fleet, first_lane: int) -> None:
     """out += weights @ x."""
     for state in range(len(weights)):
@@ -54,7 +54,7 @@ def _add_truth(out: Floats, weights: Floats, fleet: Fleet, first_lane: int) -> N
                 out[p] += weight * values[p]
 
 
-@kernel
+@inner_kernel
 def _sense(fleet: Fleet, world: World, faults: Faults | None, first: int, stop: int) -> None:
     """readings = C·x + errors, in the platoons from `first` to before `stop`. A tick always draws the same noise."""
     _measure_state(fleet, world.physics, first, stop)
@@ -104,7 +104,7 @@ def restart(fleet: Fleet, world: World, faults: Faults | None, injection: Floats
             draw_faults(faults, physics.dt, p, fork(seeds[p], _FAULTS))
 
 
-@hot_kernel
+@kernel
 def sense_anew(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, rows: Bools) -> None:
     """Take the first readings of `rows`, each run of neighbours at once."""
     first = len(rows) * 0  # for a literal 0, Numba would compile the callees once more

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Floats, Ints
-from platoon_env.kernels import clip, hot_kernel, kernel
+from platoon_env.kernels import clip, hot_kernel, inner_kernel
 from platoon_env.protocols import Threat
 from platoon_env.scenarios import RADIO, RADIO_JAM
 from platoon_env.simulation.world import APPLIED, SPEED, Fleet
@@ -31,7 +31,7 @@ def make_tap(threat: Threat, platoons: int) -> Tap:
     return Tap((threat.scenario.target - 2) * platoons, threat.columns, threat.budget, *heard)
 
 
-@kernel
+@inner_kernel
 def listen(tap: Tap, fleet: Fleet, first: int, stop: int) -> None:
     """Take the clean values of the threat's channels and the last commands, in a range of the platoons."""
     ahead = tap.first_lane // len(fleet.tick)

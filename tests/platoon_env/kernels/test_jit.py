@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 CALLEE = "from platoon_env.kernels import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
 CALLER = (
     "from platoon_env.kernels import kernel\nfrom callee import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
@@ -30,6 +32,21 @@ def test_the_cache_sees_an_edit_in_another_file_and_survives_damage(tmp_path):
         cached.write_bytes(cached.read_bytes()[:40])
     assert call(tmp_path) == ["11", "0"]
     assert call(tmp_path) == ["11", "1"]
+
+
+def test_the_cache_sees_an_edit_to_an_inner_kernel(tmp_path):
+    write_modules(tmp_path)
+    for addend in (1, 10):
+        (tmp_path / "callee.py").write_text(CALLEE.format(addend).replace(" kernel\n@", " inner_kernel\n@inner_"))
+        assert [call(tmp_path), call(tmp_path)] == [[str(1 + addend), "0"], [str(1 + addend), "1"]]
+
+
+@pytest.mark.parametrize("switch", ["enable", "disable"])
+def test_compiling_leaves_the_garbage_collector_as_it_was(tmp_path, switch):
+    write_modules(tmp_path)
+    command = [sys.executable, "-B", "-c", f"import gc; gc.{switch}(); {CALL}; print(gc.isenabled())"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True).split()
+    assert printed == ["2", "0", str(switch == "enable")]
 
 
 def test_only_a_run_that_compiles_says_so(tmp_path):
