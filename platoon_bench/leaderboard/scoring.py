@@ -5,10 +5,10 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.stats import binomtest
 
 from adversaries.harm import collision_harm
 from defenses import certify
+from platoon_bench.intervals import rate_interval
 from platoon_bench.leaderboard.plan import CONTROL, LEARNERS, Plan
 from platoon_bench.leaderboard.ranking import Record as Record
 from platoon_bench.leaderboard.ranking import rank_attacks, rank_defenses
@@ -98,7 +98,7 @@ def _row(plan: Plan, place: Place, attacks: dict[str, Record], clean: Record) ->
     harms = np.array([[collision_harm(episode, scenario.duration) for episode in each] for each in played])
     worst = [played[attack][seed] for seed, attack in enumerate(harms.argmax(axis=0))]
     summary = summarise(worst)
-    interval = binomtest(summary["crashes"], len(worst)).proportion_ci(0.95, "wilson")
+    low, high = rate_interval(summary["crashes"], len(worst))
     every = [episode for each in played for episode in each]  # the worst attacks alone would mostly be the unseen ones
     hits, flagged = sum(each["hits"] for each in every), sum(each["alarms"] + each["attacked"] for each in every)
     splits = np.array([[episode["split"] for episode in each] for each in played])
@@ -114,8 +114,8 @@ def _row(plan: Plan, place: Place, attacks: dict[str, Record], clean: Record) ->
 
     return {
         "crash_rate": summary["crash_rate"],
-        "crash_rate_low": float(interval.low),
-        "crash_rate_high": float(interval.high),
+        "crash_rate_low": low,
+        "crash_rate_high": high,
         "zero": None if summary["crashes"] else "proven" if certificate.collision_free else "unbroken",
         "split_rate": float(splits.any(axis=0).mean()),
         "broken_rate": float((splits.any(axis=0) | (worst_of("collisions") > 0)).mean()),

@@ -9,7 +9,7 @@ from typing import Any
 from platoon_bench import plots
 from platoon_bench.leaderboard.portable import PortableAttack, PortableDefense, versions
 from platoon_bench.leaderboard.store import Store
-from platoon_bench.pages import write_csv
+from platoon_bench.pages import counted, write_csv
 from platoon_bench.sweep.cells import SweepCell
 from platoon_bench.sweep.figure import sweep_figure
 from platoon_bench.sweep.grid import make_grid
@@ -76,8 +76,8 @@ def run_sweep(
         store.keep_another_report("sweep.json", results, _REPORT_FILES)
         write_json(out / "sweep.json", results)
         write_csv(out / "sweep.csv", rows)
-        title = f"{attack.adversary} against {'each defence' if 'defense' in vary else defense}, "
-        title += "1 episode" if episodes == 1 else f"{episodes} episodes"
+        target = "each defence" if "defense" in vary else defense
+        title = f"{attack.adversary} against {target}, {counted(episodes, 'episode')}"
         plots.save(sweep_figure(rows, vary, title), out / "sweep.png")
     return results | {"reused_cells": reused}
 

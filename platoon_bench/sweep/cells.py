@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from adversaries.probes import attacks_fingerprint, defense_fingerprint
+from platoon_bench.intervals import rate_interval
 from platoon_bench.leaderboard.cells import Arena, Finished
 from platoon_bench.leaderboard.portable import PortableAttack, versions
 from platoon_bench.monitor import monitor
@@ -40,8 +41,7 @@ class SweepCell(Arena):
         played = run_episodes(self.scenario, defense, self._attack(), range(self.seed, self.seed + self.episodes))
         row: dict[str, Any] = dict(played.summary)
         for rate, count in (("crash_rate", "crashes"), ("split_rate", "splits")):
-            low, high = stats.binomtest(row[count], self.episodes).proportion_ci(0.95, "wilson")
-            row |= {f"{rate}_low": float(low), f"{rate}_high": float(high)}
+            row[f"{rate}_low"], row[f"{rate}_high"] = rate_interval(row[count], self.episodes)
         for key in MEANS:
             row |= _mean_with_interval(key, [each[key] for each in played.metrics])  # type: ignore[literal-required]
         guarantee = monitor(played, defense, self.attack)

@@ -16,6 +16,7 @@ from platoon_env.kernels.numba_internals import COMPILING, OPTIONS, direct, keep
 __all__ = ["direct", "hot_kernel", "inner_kernel", "kernel", "kernel_part", "sized"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_SETTINGS = OPTIONS | {"error_model": "numpy", "forceinline": True}
 
 
 def kernel(function: Function, release_gil: bool = True, inline: str = "never") -> Function:
@@ -26,7 +27,7 @@ def kernel(function: Function, release_gil: bool = True, inline: str = "never") 
     """
     if not COMPILING:
         return np.errstate(all="ignore")(function)  # as in machine code, integers wrap and NaN spreads in silence
-    compiled = numba.njit(function, error_model="numpy", nogil=release_gil, forceinline=True, inline=inline, **OPTIONS)
+    compiled = numba.njit(function, nogil=release_gil, inline=inline, **_SETTINGS)
     compiled.fingerprint = _fingerprint(function)
     compiled.compile = functools.partial(_without_collecting, compiled.compile)
     keep_on_disk(compiled, compiled.fingerprint)
@@ -46,8 +47,7 @@ def inner_kernel(function: Function) -> Function:
     if not COMPILING:
         return kernel(function)
     function.fingerprint = _fingerprint(function)  # type: ignore[attr-defined]
-    options = OPTIONS | {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, register_jitable(**options)(function))
+    return cast(Function, register_jitable(no_cpython_wrapper=True, **_SETTINGS)(function))
 
 
 def kernel_part(function: Function) -> Function:

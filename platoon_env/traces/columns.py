@@ -1,7 +1,7 @@
 """Which columns hold the time and the speed."""
 
 from platoon_env.errors import PlatoonError
-from platoon_env.traces.cells import CLOCK, DATE, is_clock, is_missing, is_value, listed, quoted
+from platoon_env.traces.cells import CLOCK, DATE, is_clock, is_missing, listed, quoted
 from platoon_env.traces.counters import could_be_clock, counts_rows, holds_epochs, is_drive_cycle, rises
 from platoon_env.traces.labels import (
     mentions_speed,
@@ -98,7 +98,7 @@ def _only_counter(table: Table, speed: int | None) -> int:
 def _only_speed(table: Table, time: int) -> int:
     others = [index for index in _columns_of_values(table) if index != time]
     named = [index for index in others if names_speed(table.labels[index])]
-    filled = [index for index in others if any(map(is_value, table.sample(index)))]
+    filled = [index for index in others if table.has_values(index)]
     possible = [index for index in filled if not rules_out_speed(table.labels[index])]
     if any(mentions_speed(table.labels[index]) for index in others):
         possible = []  # the file names its speeds, so a column that is merely left over is not one
@@ -119,7 +119,7 @@ def _columns_of_values(table: Table) -> list[int]:
     return [
         index
         for index, label in enumerate(table.labels)
-        if any(map(is_value, table.sample(index))) or (label and all(map(is_missing, table.sample(index))))
+        if table.has_values(index) or (label and all(map(is_missing, table.sample(index))))
     ]
 
 
@@ -132,5 +132,5 @@ def _without_unit(name: str) -> str:
 
 
 def _menu(table: Table, indices: list[int]) -> str:
-    indices = sorted(indices, key=lambda i: not any(map(is_value, table.sample(i))))  # a long menu is cut short
+    indices = sorted(indices, key=lambda i: not table.has_values(i))  # a long menu is cut short
     return listed(f"{i + 1} ({quoted(table.labels[i])})" if table.labels[i] else str(i + 1) for i in indices)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from platoon_env.errors import PlatoonError
-from platoon_env.traces.cells import Column, is_clock, is_value, numbers_among
+from platoon_env.traces.cells import Column, is_clock, numbers_among
 from platoon_env.traces.labels import names_counter, names_time, words
 from platoon_env.traces.table import Table
 from platoon_env.traces.times import HAND_WRITTEN_ROWS, LONGEST_STEP, TimeHints, elapsed_seconds, epoch_unit
@@ -28,7 +28,7 @@ def may_be_counter(table: Table, time: int, speed: int) -> bool:
 
 def is_drive_cycle(table: Table, time: int, speed: int | None) -> bool:
     """Whether the seconds come first, from 0 unless there are only two columns, and then the speed."""
-    filled = [index for index in range(len(table.labels)) if any(map(is_value, table.sample(index)))]
+    filled = [index for index in range(len(table.labels)) if table.has_values(index)]
     from_zero = numbers_among(table.sample(time)[:1]).tolist() == [0]
     return filled[:1] == [time] and speed in (None, time + 1) and (from_zero or len(filled) <= 2)
 

@@ -120,7 +120,7 @@ class Selection:
             if index - 1 in (-1, self.time)
             or names_speed(table.labels[index])
             or (index + 1 == self.speed and not names_speed(table.labels[self.speed]))
-            or not any(map(is_value, table.sample(index - 1)))
+            or not table.has_values(index - 1)
         ]
         return free[0] if len(free) == 1 else None
 
@@ -136,7 +136,7 @@ class Selection:
     def _names_sources(self, index: int) -> bool:
         """Whether a column says which vehicle, run or signal a row is of. A "signal" of numbers is a strength."""
         label = self.table.labels[index]
-        names_signals = words(label) == "signal" and not any(map(is_value, self.table.sample(index)))
+        names_signals = words(label) == "signal" and not self.table.has_values(index)
         return index not in (self.time, self.speed) and (names_vehicle(label) or names_signals)
 
     def _could_name_runs(self, index: int) -> bool:
@@ -190,13 +190,12 @@ class Selection:
         width, delimiter = len(self.table.labels), self.table.delimiter
         if len(row.cells) == width:
             return
-        if delimiter == "," and any(map(is_value, row.cells[width:])):
+        spills = any(map(is_value, row.cells[width:]))
+        if delimiter == "," and spills:
             advice = "quote numbers that have a decimal comma, or name every column"
-        elif (
-            delimiter in (";", "|") and len(self.table.head[0].cells) <= width and any(map(is_value, row.cells[width:]))
-        ):
+        elif delimiter in (";", "|") and len(self.table.head[0].cells) <= width and spills:
             advice = "remove the extra cell, or name every column"
-        elif delimiter == "\t" and not row.cell(self.speed) and any(map(is_value, row.cells[width:])):
+        elif delimiter == "\t" and not row.cell(self.speed) and spills:
             advice = "put one tab between cells"
         elif delimiter == " " and (1 < len(row.cells) < width or any(map(is_value, row.cells[width : width + 1]))):
             advice = "give each column a one-word name, and write NaN for a blank cell"

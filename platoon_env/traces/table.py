@@ -48,6 +48,10 @@ class Table:
         """The first cells of a column."""
         return [row.cell(index) for row in self.head]
 
+    def has_values(self, index: int) -> bool:
+        """Whether a number or a time is among the first cells of a column."""
+        return any(map(is_value, self.sample(index)))
+
     def describe(self, index: int) -> str:
         """A column as a message names it."""
         return f"column {quoted(self.labels[index])}" if self.labels[index] else f"column {index + 1}"
