@@ -5,6 +5,7 @@ theme:
   name: readthedocs
   highlightjs: false
 extra_css: [site.css]
+extra_javascript: [site.js]
 markdown_extensions:
   - toc:
       permalink: true
@@ -36,6 +37,7 @@ nav:
       - logs.md
       - traces.md
   - Results:
+      - choosing.md
       - leaderboard.md
       - guarantees.md
       - paper.md

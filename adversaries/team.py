@@ -7,9 +7,10 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.attack import Attack
+from platoon_env.pool import covering
 from platoon_env.protocols import Threat, View
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import sensor_names
+from platoon_env.scenarios import Scenario, sensor_names
 
 
 def team(attacks: Sequence[Attack], threat: Threat) -> Attack:
@@ -18,6 +19,11 @@ def team(attacks: Sequence[Attack], threat: Threat) -> Attack:
     An attack that names some of the threat's channels gets those alone.
     """
     return Attack(_Team, threat.sensors, threat.budget, threat.knowledge, {"attacks": attacks}, threat.at_once)
+
+
+def together(attacks: Sequence[Attack], world: Scenario) -> Attack:
+    """The same, under the least threat that allows each of them."""
+    return team(attacks, covering([each.threat(world) for each in attacks]))
 
 
 class _Team:

@@ -4,22 +4,14 @@ Each search and learner trains on a choice or two, and what it finds then plays 
 """
 
 import argparse
-import dataclasses
 
 from adversaries import Recipe, search_free_form, train_attacker
-from adversaries.threats import choices_of
+from adversaries.team import together
+from adversaries.threats import choices_of, moved
 from platoon_bench.detectors.comparison import score_detector
-from platoon_bench.detectors.sparring import together
 from platoon_env import Attack, make_scenario, run_episodes, split_seeds
 
 TEST = split_seeds("test", 100)
-
-
-def moved(attack: Attack, choice: tuple[str, ...]) -> Attack:
-    """The same attack on other sensors of the same kinds."""
-    names = dict(zip(attack.sensors, choice, strict=True))
-    options = {names.get(key, key): value for key, value in attack.options.items()}
-    return dataclasses.replace(attack, sensors=choice, options=options)
 
 
 def main() -> None:
@@ -45,7 +37,7 @@ def main() -> None:
             else:
                 recipe = Recipe(name, seed=number, steering="puppet")
                 found = [Attack(train_attacker(world, defense, choices[number], recipe), choices[number])]
-            attacks = [moved(attack, choice) for attack in found for choice in choices]
+            attacks = [moved(attack, choices[number], choice) for attack in found for choice in choices]
             played = run_episodes(world, defense, together(attacks, world), [*TEST] * len(attacks)).metrics
             crashed = [
                 {each["seed"] for each in played[at : at + 100] if each["collisions"]}

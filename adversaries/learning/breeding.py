@@ -1,13 +1,12 @@
 """CMA-ES over small linear policies. Whole generations play in one batch, so it learns at the simulator's speed."""
 
 import math
-import warnings
-from typing import Any
 
 import numpy as np
 
 from adversaries.learning.progress import Progress
 from adversaries.learning.recipe import Recipe
+from adversaries.strategy import cma_es
 from platoon_env.arrays import Floats
 from platoon_env.envs import AttackGame, lead
 from platoon_env.errors import PlatoonError
@@ -41,16 +40,10 @@ class Breeder:
 
     def begin(self, stream: int, record: Progress) -> None:
         """A resumed search goes on from its mean and spreads, and learns their correlations again."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about plotting, which is not used
-            import cma
-
-        self._record, self._random = record, np.random.default_rng(stream)
-        self._next_seed = split_seeds("train", 1, stream)[0]
-        options: dict[str, Any] = {"popsize": self._population, "verbose": -9, "seed": np.nan}
-        options["randn"] = lambda *shape: self._random.standard_normal(shape)  # leaves NumPy's global generator alone
+        self._record, self._next_seed = record, split_seeds("train", 1, stream)[0]
+        random = np.random.default_rng(stream)
         self._searches = [
-            cma.CMAEvolutionStrategy(mean[mask], 1.0, options | {"CMA_stds": spread[mask]})
+            cma_es(mean[mask], 1.0, self._population, random, CMA_stds=spread[mask])
             for mask, mean, spread in zip(self._masks, self._state["means"], self._state["spreads"], strict=True)
         ]
 

@@ -16,7 +16,8 @@ from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.storage import write_whole, writing
 
-PROGRESS_FILE, CURVE_FILE, EPISODE_FILE = "progress.csv", "learning-curve.png", "worst-episode.png"
+PROGRESS_FILE = "progress.csv"
+CURVE, EPISODE = "learning-curve", "worst-episode"  # the figures that the command draws, in any format
 _LEAST_STEPS_IN_A_ROW, _MOST_ROWS = 8192, 500
 _RUNS = "tensorboard/run-*"
 
@@ -81,7 +82,7 @@ class Progress:
 
 def set_record_aside(folder: Path) -> None:
     """Rename the record of an earlier training, so that it is not taken for that of the folder's new attacker."""
-    for path in (folder / name for name in (PROGRESS_FILE, CURVE_FILE, EPISODE_FILE)):
+    for path in [folder / PROGRESS_FILE, *folder.glob(f"{CURVE}.*"), *folder.glob(f"{EPISODE}.*")]:
         if path.exists():
             _set_aside(path)
     _set_logs_aside(folder)

@@ -1,12 +1,11 @@
 """CMA-ES over one script's options."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from adversaries.scripts.script import Range
+from adversaries.strategy import cma_es
 from platoon_env.arrays import Floats
 from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError
@@ -31,19 +30,13 @@ class Evolution:
         spread: float = 0.35,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about plotting, which is not used
-            import cma
-
         factory = ADVERSARIES.find(script)
         if not hasattr(factory, "search_space"):
             raise PlatoonError(f"the attack {name_of(script)!r} has no search_space(threat) to search")
         self._script, self._threat, self._fixed = script, threat, dict(fixed or {})
         self._space: dict[str, Range] = factory.search_space(threat)
-        random = np.random.default_rng(seed)
-        options: dict[str, Any] = {"popsize": population, "bounds": [0, 1], "verbose": -9, "seed": np.nan}
-        options["randn"] = lambda *shape: random.standard_normal(shape)  # leaves NumPy's global generator alone
-        self._strategy = cma.CMAEvolutionStrategy(np.full(max(2, len(self._space)), 0.5), spread, options)
+        middle = np.full(max(2, len(self._space)), 0.5)
+        self._strategy = cma_es(middle, spread, population, np.random.default_rng(seed), bounds=[0, 1])
         self._asked: list[Floats] = []
         self._tried: list[tuple[float, Floats]] = []
 
@@ -66,7 +59,8 @@ class Evolution:
         """The script at one point, or at one point for each row. Four digits keep a replay command short."""
         short = np.vectorize(lambda value: float(f"{value:.4g}"))
         options = {name: short(span.at(points[..., i])).tolist() for i, (name, span) in enumerate(self._space.items())}
-        return Attack(self._script, self._threat.sensors, self._threat.budget, options=options | self._fixed)
+        threat = self._threat
+        return Attack(self._script, threat.sensors, threat.budget, None, options | self._fixed, threat.at_once)
 
 
 def evolve(

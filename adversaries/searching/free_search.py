@@ -36,12 +36,13 @@ def search_free_form(
     population: int = 48,
     episodes: int = 2,
     seed: int = 0,
+    at_once: int | None = None,
 ) -> list[Attack]:
     """Four `free-form` attacks that start at 0 s, from four searches: two for a crash, one for either, one for a split.
 
     Each candidate plays `episodes` of the "train" seeds. The best few of each search then play "validation" seeds.
     """
-    threat = Threat(make_scenario(scenario, stop_on_collision=True), sensor_names(sensors), budget)
+    threat = Threat(make_scenario(scenario, stop_on_collision=True), sensor_names(sensors), budget, at_once=at_once)
     threat.scenario.check_one_target("search_free_form")
     checked_count("population", population, _FINALISTS, 10_000)
     seed = checked_count("seed", seed, 0, MAX_STREAM)

@@ -50,6 +50,7 @@ def search_attacks(
     population: int = 10,
     episodes: int = 4,
     seed: int = 0,
+    at_once: int | None = None,
 ) -> list[Attack]:
     """Each of `scripts`, with the options that did most harm. The search sees only how episodes end.
 
@@ -58,7 +59,7 @@ def search_attacks(
     Each candidate plays `episodes` of the "train" seeds. The best few then play eight times as many "validation"
     seeds, so that a lucky one does not win.
     """
-    threat = Threat(make_scenario(scenario), sensor_names(sensors), budget)
+    threat = Threat(make_scenario(scenario), sensor_names(sensors), budget, at_once=at_once)
     checked_count("population", population, FINALISTS, 10_000)
     check_type("scripts", scripts, Iterable, "a list of names or of Script classes")
     seed = checked_count("seed", seed, 0, MAX_STREAM)

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from adversaries.threats import THREATS
 from platoon_bench.cli.options import (
+    Format,
     Jobs,
     Json,
     Only,
@@ -25,7 +27,6 @@ from platoon_bench.reports.outputs import check_empty
 from platoon_bench.reports.terminal import print_json, print_table, progress_bar
 from platoon_env.errors import PlatoonError
 from platoon_env.protocols import DEFAULT_BUDGET
-from platoon_env.registry import RECONSTRUCTIONS
 from platoon_env.scenarios import check_stable
 
 _ATTACKS_SHOWN = 5
@@ -38,9 +39,9 @@ def bench(
     only: Only = None,
     threats: Annotated[
         str | None,
-        Option(help="Some of gap,gap+speed,two-gaps,y3-y5,minority,radio,one-honest; or join with +, as in y1+y4."),
+        Option(help=f"Some of {', '.join(THREATS)}; or join with +, as in y1+y4."),
     ] = None,
-    attackers: Annotated[str | None, Option(help="Some of ours, such as scripts,free-form,ppo; or none.")] = None,
+    attackers: Annotated[str | None, Option(help="Some of ours, such as scripts,cma-puppet,planner; or none.")] = None,
     episodes: Annotated[int | None, Option(help="Held-out seeds. [default: 100; 20 with --quick]")] = None,
     budget: Annotated[float, Option(help="The largest injection.")] = DEFAULT_BUDGET,
     seed: Annotated[int, Option(help="Fixes training and search.")] = 0,
@@ -53,15 +54,16 @@ def bench(
         list[str] | None, Option(help="Add your own: file.py:Name, or a trained attacker's folder. May be repeated.")
     ] = None,
     exhaustive: Annotated[
-        bool, Option("--exhaustive", help="Run every attacker, even where all episodes have crashed already.")
+        bool, Option("--exhaustive", help="Run every attacker, even where it could hardly add a crash.")
     ] = False,
+    format: Format = "png",
 ) -> None:
     """Attack every defence as hard as we can, and rank the defences and the attacks. A rerun resumes.
 
     With --overwrite, their stored cells move to earlier-N, and are computed anew.
     """
     from platoon_bench.leaderboard import Plan, World, run_leaderboard
-    from platoon_bench.leaderboard.plan import FULL, QUICK, THREATS, usual_worlds
+    from platoon_bench.leaderboard.plan import FULL, QUICK, usual_worlds
 
     processes = job_count(jobs, scheduler)
     check_empty(out, overwrite or any((out / name).exists() for name in ("cells", "results.json")))
@@ -82,7 +84,7 @@ def bench(
     plan = Plan(worlds, names, ladder, ensemble, held_out, budget, seed, own, exhaustive)
 
     with progress_bar("cells") as advance:
-        results = run_leaderboard(plan, out, processes, scheduler, advance, overwrite)
+        results = run_leaderboard(plan, out, processes, scheduler, advance, overwrite, format)
     if json:
         print_json(results)
     else:
@@ -96,18 +98,19 @@ def bench(
 
 def _print_report(results: dict[str, Any], out: Path) -> None:
     from platoon_bench.leaderboard.finding import finding
-    from platoon_bench.leaderboard.report import RANKING_KEY, attack_table, ranking_table
+    from platoon_bench.leaderboard.grid import grids_of
+    from platoon_bench.leaderboard.tables import attack_table, grid_table, standings_table
 
     def print_paragraph(text: str) -> None:
         print(textwrap.fill(text, 79, break_long_words=False, break_on_hyphens=False), end="\n\n")
 
     for paragraph in finding(results):
         print_paragraph(paragraph)
-    for world in dict.fromkeys(row["scenario"] for row in results["rows"]):
-        print_table(*ranking_table(results, world), f"{world}: ranking")
+    for grid in (grid for grid in grids_of(results) if grid.lines):
+        print_table(*grid_table(grid))
+        print_table(*standings_table(grid))
     if results["rows"]:
-        print_paragraph(f"{RANKING_KEY} {RECONSTRUCTIONS}")
-        header, attacks = attack_table(results)
-        print_table(header, attacks[:_ATTACKS_SHOWN], "The attacks that crash the most episodes")
+        header, attacks, caption = attack_table(results)
+        print_table(header, attacks[:_ATTACKS_SHOWN], caption)
     print(f"{results['reused_cells']} cells were reused, and {len(results['failures'])} failed.")
     print(f"The report is {out / 'index.html'}")

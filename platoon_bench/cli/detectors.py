@@ -13,6 +13,7 @@ from typer import Option
 from platoon_bench.cli.options import (
     AttackOptions,
     Defense,
+    Format,
     Json,
     Only,
     Out,
@@ -22,18 +23,19 @@ from platoon_bench.cli.options import (
     WorldOptions,
     kept_defenses,
 )
-from platoon_bench.detectors.comparison import score_detector, without_curve
+from platoon_bench.detectors.comparison import SCORES, score_detector, without_curve
+from platoon_bench.jobs.cells import versions
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.reports.outputs import Unfinished, check_folder, producing
 from platoon_bench.reports.terminal import print_json, print_table, progress_bar, say
 from platoon_env.detection import FITTED_KINDS, NAME, check_defense
 from platoon_env.errors import MissingSensorError, check_keys
+from platoon_env.kernels import split_seeds
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import DEFENSES, RECONSTRUCTIONS, label_of
 from platoon_env.scenarios import Scenario, platoon_model
 from platoon_env.storage import claiming, is_finished
-
-_SCORES = {"f1": "F1", "precision": "precision", "recall": "recall", "auroc": "AUROC", "delay": "delay, s"}
 
 
 def compare(
@@ -44,14 +46,17 @@ def compare(
     false_alarms: Annotated[float, Option(help="False alarms per hour to match.")] = FALSE_ALARMS_PER_HOUR,
     json: Json = False,
     only: Only = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write tables as CSV, and plot the curves.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the tables, and plot the curves.")] = None,
     overwrite: Overwrite = False,
+    format: Format = "png",
 ) -> None:
     """Score your detector beside the built-in ones, at a matched false-alarm rate. The default attack is `random`."""
     scenario, attack = world.make(), adversary.make(default="random")
     names = list(dict.fromkeys([*(defense or ()), *kept_defenses(only, defense)]))
     names = [name for name in names if only or name in (defense or ()) or _can_run(name, scenario)]
     title = f"Against {attack.adversary}, {episodes} episodes, matched at {false_alarms:g} false alarms an hour"
+    seeds = {split: split_seeds(split, episodes) for split in ("test", "validation")}
+    exhibits = Exhibits(out or Path(), versions(), seeds, format)
     with nullcontext() if out is None else producing(out, "compare", overwrite) as unfinished:
         for own in defense or ():
             check_defense(own, scenario)
@@ -69,9 +74,9 @@ def compare(
 
             settings = {"scenario": scenario.describe(), "attack": describe_attack(attack, attack.threat(scenario))}
             matching = {"episodes": episodes, "false_alarms_per_hour": false_alarms}
-            write_comparison(out, unfinished, ranked, settings | matching, title)
+            write_comparison(exhibits, unfinished, ranked, settings | matching, title)
     if json:
-        print_json({"defenses": {name: without_curve(score) for name, score in scores.items()}})
+        print_json({"defenses": {name: without_curve(score) for name, score in scores.items()}} | exhibits.origin)
     else:
         _print_comparison(ranked, title)
     if out is not None:
@@ -96,7 +101,7 @@ def _print_comparison(ranked: dict[str, dict[str, Any]], title: str) -> None:
         ]
         print_table(["defence", *columns], rows, heading)
 
-    table(title, {header: ("detection", "all", key) for key, header in _SCORES.items()})
+    table(title, {header: ("detection", "all", key) for key, header in SCORES.items()})
     if unmatched := [name for name, score in ranked.items() if not score["threshold_matched"]]:
         print(
             textwrap.fill(f"No threshold keeps {', '.join(unmatched)} to that rate but one that is never passed.", 80)

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from platoon_bench.cli.options import Json, Out, Overwrite, WorldOptions
+from platoon_bench.cli.options import Format, Json, Out, Overwrite, WorldOptions
+from platoon_bench.jobs.cells import versions
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import check_folder
 from platoon_bench.reports.terminal import print_json, print_table, progress_bar, say
 
@@ -23,11 +25,13 @@ def harden(
     out: Out = Path("runs/hardened"),
     overwrite: Overwrite = False,
     json: Json = False,
+    format: Format = "png",
 ) -> None:
     """Train attackers against a fitted detector, and fit it again on them, in rounds. An interrupted run resumes."""
     from platoon_bench.detectors import hardening
-    from platoon_bench.detectors.hardening_files import write_rounds
+    from platoon_bench.detectors.hardening_files import rounds_table, write_rounds
 
+    exhibits = Exhibits(out, versions(), {"training": seed}, format)
     check_folder(out)
     given = {"rounds": rounds, "episodes": episodes, "steps": steps}
     sizes = {name: value for name, value in given.items() if value is not None}
@@ -35,11 +39,9 @@ def harden(
         rows = hardening.harden(
             defense, out, world.make(), threats, **sizes, seed=seed, overwrite=overwrite, progress=advance
         )
-    write_rounds(out, rows, f"{defense}, hardened against {threats} in {world.scenario or 'road'}")
+    write_rounds(exhibits, rows, f"{defense}, hardened against {threats} in {world.scenario or 'road'}")
     if json:
-        print_json({"rounds": [row._asdict() for row in rows], "out": str(out)})
+        print_json({"rounds": [row._asdict() for row in rows], "out": str(out)} | exhibits.origin)
     else:
-        headers = ["round", "crashes, %", "honest suspected, %", "false alarms an hour"]
-        cells = [[number, 100 * crashes, 100 * suspected, alarms] for number, crashes, suspected, alarms in rows]
-        print_table(headers, cells, "On validation seeds, under each round's fresh attackers")
+        print_table(*rounds_table(rows))
         say(f"those attackers were brief; try a longer one: platoon train --defense {out} --steering puppet --algo cma")

@@ -46,6 +46,7 @@ _DEFENSE_OPTION = inspect.Parameter(
     default=None,
     annotation=Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the --defense.")],
 )
+Format = Annotated[str, Option("--format", help="Of the figures: png, pdf or svg.")]
 Quick = Annotated[bool, Option("--quick", help="A small, fast version.")]
 
 

@@ -7,8 +7,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from platoon_bench.cli.options import AttackOptions, Json, Overwrite
+from platoon_bench.cli.options import AttackOptions, Format, Json, Overwrite
 from platoon_bench.cli.pairs import pairs, typed_pairs
+from platoon_bench.detectors.comparison import SCORES
+from platoon_bench.jobs.cells import versions
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import producing
 from platoon_bench.reports.terminal import print_json, print_table, readable, say
 from platoon_env.limits import MAX_DURATION
@@ -16,9 +19,6 @@ from platoon_env.registry import RECONSTRUCTIONS, label_of
 from platoon_env.scenarios import make_scenario
 
 _MEASURES = ("noise", "step", "period, s", "dropouts/h", "spikes/h", "delay, s", "bias")
-_CLEAN = {"honest_suspected": "honest share in alarm", "false_alarms_per_hour": "false alarms an hour"}
-_CLEAN["longest_lost"] = "longest lost, s"
-_ATTACKED = {"f1": "F1", "precision": "precision", "recall": "recall", "auroc": "AUROC", "delay": "delay, s"}
 
 
 def replay(
@@ -45,6 +45,7 @@ def replay(
     sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None,
     where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows of the log.")] = None,
     encoding: Annotated[str | None, Option(help="The log's text encoding.")] = None,
+    format: Format = "png",
 ) -> None:
     """Run defences over a real car's log, clean or with an attack added, and measure its sensors."""
     from platoon_bench.detectors import replay as replaying
@@ -57,6 +58,7 @@ def replay(
     options |= {"sheet": sheet, "where": pairs("--where", where), "encoding": encoding, "missing": missing}
     options |= {"start": start, "end": MAX_DURATION if end is None else end}
     options["dt"] = changes.get("dt", make_scenario(scenario or "road").dt)
+    exhibits = Exhibits(out or Path(), versions(), {"attack": seed}, format)
     with nullcontext() if out is None else producing(out, "replay", overwrite) as unfinished:
         read = read_log(log, pairs("--map", mapping), **options)
         names = dict.fromkeys(defense or replaying.DETECTORS)
@@ -64,11 +66,11 @@ def replay(
         title = readable(f"{log.name}, {'clean' if attack.adversary == 'none' else f'with {attack.adversary} added'}")
         if out is not None and unfinished is not None:
             settings = {"attack": describe_attack(attack, attack.threat(found.scenario)), "seed": seed}
-            write_replay(out, unfinished, found, settings, title)
+            write_replay(exhibits, unfinished, found, settings, title)
     for remark in (*read.notes, *(f"warning: {each}" for each in found.warnings)):
         say(remark)
     if json:
-        print_json(described(found))
+        print_json(described(found) | exhibits.origin)
     else:
         _print_replay(described(found), title)
     if out is not None:
@@ -76,15 +78,15 @@ def replay(
 
 
 def _print_replay(found: dict[str, Any], title: str) -> None:
+    from platoon_bench.detectors.replay_files import CLEAN
+
     log, scores = found["log"], {label_of(name): each for name, each in found["defenses"].items()}
     traffic = f"{log['closer_targets']} closer targets and {log['farther_targets']} farther"
     heading = f"{title}: {log['duration']:g} s, {traffic}, a time gap of {log['time_gap']:.2f} s"
     print_table(["sensor", *_MEASURES], [[name, *each.values()] for name, each in log["sensors"].items()], heading)
-    print_table(["with no attack", *_CLEAN.values()], [[name, *map(each.get, _CLEAN)] for name, each in scores.items()])
+    print_table(["with no attack", *CLEAN.values()], [[name, *map(each.get, CLEAN)] for name, each in scores.items()])
     if attacked := {name: each["detection"]["all"] for name, each in scores.items() if "detection" in each}:
-        print_table(
-            ["attacked", *_ATTACKED.values()], [[name, *map(each.get, _ATTACKED)] for name, each in attacked.items()]
-        )
+        print_table(["attacked", *SCORES.values()], [[name, *map(each.get, SCORES)] for name, each in attacked.items()])
     print(textwrap.fill(found["remark"], 80))
     if scores.keys() != found["defenses"].keys():
         print(textwrap.fill(RECONSTRUCTIONS, 80))

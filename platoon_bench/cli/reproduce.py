@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from platoon_bench.cli.options import Jobs, Json, Out, Overwrite, Quick, job_count
+from platoon_bench.cli.options import Format, Jobs, Json, Out, Overwrite, Quick, job_count
 from platoon_bench.reports.terminal import number, print_json, print_table, progress_bar
 from platoon_env.registry import RECONSTRUCTIONS
 
@@ -13,6 +13,7 @@ def reproduce(
     jobs: Jobs = None,
     overwrite: Overwrite = False,
     json: Json = False,
+    format: Format = "png",
 ) -> None:
     """Run the paper's experiments, and set the results beside its own."""
     from platoon_bench import reproduction
@@ -20,7 +21,7 @@ def reproduce(
 
     processes = job_count(jobs)
     with progress_bar("experiments") as advance:
-        results = reproduction.reproduce(out, quick, processes, advance, overwrite)
+        results = reproduction.reproduce(out, quick, processes, advance, overwrite, format)
     if json:
         print_json(results)
         return

@@ -9,10 +9,12 @@ from typer import Context, Option
 
 from adversaries import Recipe, train_attacker
 from adversaries.harm import harm
-from adversaries.learning.progress import CURVE_FILE, EPISODE_FILE, PROGRESS_FILE
-from platoon_bench.cli.options import AtOnce, Defense, Json, Out, Overwrite, Sensors, WorldOptions
+from adversaries.learning.progress import CURVE, EPISODE, PROGRESS_FILE
+from platoon_bench.cli.options import AtOnce, Defense, Format, Json, Out, Overwrite, Sensors, WorldOptions
 from platoon_bench.cli.pairs import typed_pairs
+from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.account import account
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import announce, monitor
 from platoon_bench.reports.outputs import check_folder
 from platoon_bench.reports.terminal import print_json, print_summaries, progress_bar, readable, say
@@ -45,6 +47,7 @@ def train(
     ] = None,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to the folder tensorboard in --out.")] = False,
     at_once: AtOnce = None,
+    format: Format = "png",
     context: Context = None,  # type: ignore[assignment]
 ) -> None:
     """Train an attacker, and score it on held-out seeds. An interrupted run resumes."""
@@ -55,6 +58,7 @@ def train(
             del names[name]
     recipe = Recipe(budget=budget, suspicion_penalty=suspicion_penalty, push=push, at_once=at_once, **names)
     held_out = split_seeds("test", episodes)
+    exhibits = Exhibits(out, versions(), {"test": held_out, "training": seed}, format)
     check_folder(out)
     scenario = world.make()
     with progress_bar(f"training {algo}") as advance:
@@ -63,19 +67,22 @@ def train(
     from platoon_bench.reports import plots
     from platoon_bench.reports.learning_curve import learning_curve
 
-    plots.save(learning_curve(out / PROGRESS_FILE, title), out / CURVE_FILE)
+    for path in exhibits.outdated(CURVE, EPISODE):
+        path.unlink(missing_ok=True)
+    exhibits.figure(CURVE, learning_curve(out / PROGRESS_FILE, title))
     result, clean = (run_episodes(scenario, defense, attack, held_out) for attack in (attacker, "none"))
     worst_seed = held_out[harm(result, recipe.objective).argmax()]
     worst = run_episodes(scenario, defense, attacker, [worst_seed], plots.EPISODE_SIGNALS)
-    plots.save(plots.episode_figure(worst, title), out / EPISODE_FILE)
+    exhibits.figure(EPISODE, plots.episode_figure(worst, title))
     guarantee, finding = monitor(result, defense, Attack(attacker)), account(recipe.objective, result, clean, worst)
     if json:
-        print_json({"summary": result.summary, "guarantee": guarantee, "out": str(out), "finding": finding})
+        found = {"summary": result.summary, "guarantee": guarantee, "out": str(out), "finding": finding}
+        print_json(found | exhibits.origin)
     else:
         print_summaries({"held out": result.summary, "no attack": clean.summary}, title)
     announce(guarantee, json)
     if not json:
         replay = shlex.join(["--defense", defense, "--attack", str(out), "--plot", "crash.png"])
         command = " ".join(filter(None, ["platoon run", world.flags(), replay]))
-        say(f"saved in {out}, with {CURVE_FILE} and {EPISODE_FILE}; replay it with: {command}")
+        say(f"saved in {out}, with {CURVE}.{format} and {EPISODE}.{format}; replay it with: {command}")
         print("", textwrap.fill(finding, 80), sep="\n")

@@ -32,6 +32,8 @@ _LABELLED: dict[str, Probe] = {
 }
 _ON_RADIO: dict[str, Probe] = {name: operator.attrgetter(name) for name in RADIO_SIGNALS}
 
+SCORES = {"f1": "F1", "precision": "precision", "recall": "recall", "auroc": "AUROC", "delay": "delay, s"}
+
 
 def score_detector(
     defense: DefenseSource,

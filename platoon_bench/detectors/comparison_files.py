@@ -2,25 +2,26 @@
 
 import json
 from collections.abc import Mapping
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
-from platoon_bench.detectors.comparison import without_curve
+from platoon_bench.detectors.comparison import SCORES, without_curve
 from platoon_bench.detectors.curves import precision_recall_figure, roc_figure
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import Unfinished
 from platoon_bench.reports.pages import as_csv
-from platoon_bench.reports.plots import as_bytes
+from platoon_bench.reports.tables import star_note, table_of
 from platoon_env.metrics import Curve
+from platoon_env.registry import label_of
 from platoon_env.storage import write_whole
 
-COMPARISON_FORMAT = 1
+COMPARISON_FORMAT = 2  # which adds `versions` and `seeds`
 _MANIFEST = "comparison.json"
+_SHOWN = {"defense": "defence", **SCORES, "clean_honest_suspected": "honest share in alarm", "crashes": "crashes"}
 _Scores = Mapping[str, Mapping[str, Any]]  # of `score_detector`, by defence
 
 
 def write_comparison(
-    out: Path, unfinished: Unfinished, scores: _Scores, settings: Mapping[str, Any], title: str
+    exhibits: Exhibits, unfinished: Unfinished, scores: _Scores, settings: Mapping[str, Any], title: str
 ) -> None:
     """Write the tables, the curves and, last, `comparison.json`, into a folder that `producing` holds."""
     points = [
@@ -28,20 +29,18 @@ def write_comparison(
         for name, score in scores.items()
         for point in zip(*score["curve"].values(), strict=True)
     ]
-    manifest = {"format": COMPARISON_FORMAT, "version": version("platoon-env"), **settings}
+    manifest = {"format": COMPARISON_FORMAT, "version": exhibits.versions["platoon-env"], **exhibits.origin, **settings}
     manifest["defenses"] = {name: without_curve(score) for name, score in scores.items()}
-    files: dict[str, str | bytes] = {
-        "defenses.csv": as_csv([_overall(name, score) for name, score in scores.items()]),
-        "attacks.csv": as_csv(_breakdown(scores, "attacks", "attack")),
-        "sensors.csv": as_csv(_breakdown(scores, "detection", "sensor")),
-        "curves.csv": as_csv(points, ["defense", *Curve.__annotations__]),
-        "roc.png": as_bytes(roc_figure(scores, title)),
-        "precision-recall.png": as_bytes(precision_recall_figure(scores, title)),
-        _MANIFEST: json.dumps(manifest, indent=2, allow_nan=False) + "\n",
-    }
-    with unfinished.replacing_all():
-        for name, content in files.items():
-            write_whole(out / name, content)
+    overall, out = [_overall(name, score) for name, score in scores.items()], exhibits.folder
+    with unfinished.replacing_all(*exhibits.outdated("roc", "precision-recall")):
+        shown = [each | {"defense": label_of(each["defense"])} for each in overall]
+        exhibits.table("defenses", overall, table_of(shown, _SHOWN, f"{title}.{star_note(scores)}"))
+        write_whole(out / "attacks.csv", as_csv(_breakdown(scores, "attacks", "attack")))
+        write_whole(out / "sensors.csv", as_csv(_breakdown(scores, "detection", "sensor")))
+        write_whole(out / "curves.csv", as_csv(points, ["defense", *Curve.__annotations__]))
+        exhibits.figure("roc", roc_figure(scores, title))
+        exhibits.figure("precision-recall", precision_recall_figure(scores, title))
+        write_whole(out / _MANIFEST, json.dumps(manifest, indent=2, allow_nan=False) + "\n")
 
 
 def _overall(name: str, score: Mapping[str, Any]) -> dict[str, Any]:

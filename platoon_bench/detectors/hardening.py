@@ -14,11 +14,12 @@ import torch
 from adversaries import Attacker, Recipe, load_attacker, train_attacker
 from adversaries.learning.learned import NAME as ATTACKER
 from adversaries.learning.probes import defense_fingerprint
-from adversaries.threats import choices_of
+from adversaries.team import together
+from adversaries.threats import at_once_of, choices_of
 from baselines.fitting import describe_worlds, evaluate, train_once
 from baselines.fitting_data import Sequences, collect, default_worlds, joined, record, with_poorer_cars
 from baselines.learned import Fitted
-from platoon_bench.detectors.sparring import Squad, ghosts, puppets, together
+from platoon_bench.detectors.sparring import Squad, ghosts, puppets
 from platoon_bench.reports.outputs import check_empty
 from platoon_env import SENSORS, Attack, PlatoonError, make_scenario, platoon_model, run_episodes, split_seeds
 from platoon_env.detection import FITTED_KINDS, NAME
@@ -138,6 +139,8 @@ def _choices(threats: str | Sequence[str], world: Scenario) -> dict[str, list[tu
     for name, own in choices.items():
         if others := [channel for channel in own[0] if channel not in SENSORS]:
             raise PlatoonError(f"the threat {name} holds {others[0]}, but a fitted detector suspects only sensors")
+        if at_once_of(name):
+            raise PlatoonError(f"the liar of {name} moves, and these puppets do not; harden against minority")
         Attack(sensors=own[0]).threat(world)  # refuses what the car has not
     return choices
 

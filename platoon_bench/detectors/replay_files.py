@@ -1,21 +1,28 @@
 """The files of a replay: its scores, its plot, and a scenario of that car and drive."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from platoon_bench.detectors.comparison import SCORES
 from platoon_bench.detectors.replay import OPEN_LOOP, Replay
-from platoon_bench.jobs.cells import versions
 from platoon_bench.reports import plots
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import Unfinished
 from platoon_bench.reports.pages import write_csv
+from platoon_bench.reports.tables import star_note, table_of
+from platoon_env.registry import label_of
 from platoon_env.scenarios import GAP_SENSORS, SENSORS, SPEED_SENSORS
 from platoon_env.storage import write_json, write_whole
 
-REPLAY_FORMAT = 1
+REPLAY_FORMAT = 2  # which adds `seeds`
+CLEAN = {
+    "honest_suspected": "honest share in alarm",
+    "false_alarms_per_hour": "false alarms an hour",
+    "longest_lost": "longest lost, s",
+}
 _COLOURS = (plots.BLUE, plots.ORANGE, plots.GREEN, plots.PINK, plots.SKY, plots.RED)
 
 
@@ -28,9 +35,11 @@ def described(found: Replay) -> dict[str, Any]:
     return {"log": measures, "warnings": found.warnings, "remark": OPEN_LOOP, "defenses": found.defenses}
 
 
-def write_replay(out: Path, unfinished: Unfinished, found: Replay, settings: dict[str, Any], title: str) -> None:
+def write_replay(
+    exhibits: Exhibits, unfinished: Unfinished, found: Replay, settings: dict[str, Any], title: str
+) -> None:
     """All of them, or none."""
-    survey = found.survey
+    survey, out = found.survey, exhibits.folder
     keys = {"format": 1} | survey.settings() | {"leader": "leader.csv"}
     time = (np.arange(survey.log.ticks) * survey.log.dt).round(9)
     drive = [
@@ -42,12 +51,15 @@ def write_replay(out: Path, unfinished: Unfinished, found: Replay, settings: dic
         | {f"attacked_{key}": value for key, value in score.get("detection", {}).get("all", {}).items()}
         for name, score in found.defenses.items()
     ]
-    with unfinished.replacing_all():
+    headings = {"defense": "defence", **CLEAN}
+    headings |= {f"attacked_{key}": name for key, name in SCORES.items() if f"attacked_{key}" in rows[0]}
+    shown = [row | {"defense": label_of(row["defense"])} for row in rows]
+    with unfinished.replacing_all(*exhibits.outdated("replay")):
         write_whole(out / "scenario.toml", "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
         write_csv(out / "leader.csv", drive)
-        write_csv(out / "defenses.csv", rows)
-        plots.save(replay_figure(found, title), out / "replay.png")
-        manifest = {"format": REPLAY_FORMAT, "versions": versions(), "scenario": found.scenario.describe()}
+        exhibits.table("defenses", rows, table_of(shown, headings, f"{title}.{star_note(found.defenses)}"))
+        exhibits.figure("replay", replay_figure(found, title))
+        manifest = {"format": REPLAY_FORMAT, **exhibits.origin, "scenario": found.scenario.describe()}
         write_json(out / "replay.json", manifest | settings | described(found))
 
 

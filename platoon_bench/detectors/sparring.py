@@ -9,10 +9,9 @@ import numpy as np
 
 from adversaries import Attacker
 from adversaries.scripts.ghost import FreeForm
-from adversaries.team import team
+from adversaries.team import together
 from platoon_env import Attack, Scenario, Threat
 from platoon_env.arrays import Floats, Singles
-from platoon_env.pool import covering
 from platoon_env.storage import Policy
 
 _WIDEST_CHANGE = 0.4  # of a puppet's weights
@@ -43,11 +42,6 @@ def ghosts(squads: Sequence[Squad], world: Scenario, episodes: int, random: np.r
         options = {key: span.at(random.normal(0.5, _GHOST_SPREAD, size).clip(0, 1)) for key, span in space.items()}
         attacks.append(Attack("free-form", choice, options=options))
     return together(attacks, world), size * len(choices)
-
-
-def together(attacks: Sequence[Attack], world: Scenario) -> Attack:
-    """One attack, which deals a batch out to these in equal blocks."""
-    return team(attacks, covering([each.threat(world) for each in attacks]))
 
 
 def _variants(pool: Sequence[Attacker], n: int, random: np.random.Generator) -> Attacker:

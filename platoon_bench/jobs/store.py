@@ -18,7 +18,7 @@ from platoon_bench.jobs.users_files import Files, edited
 from platoon_bench.jobs.workers import Key, Workers, failure_of
 from platoon_env.storage import claiming, plain, read_json, remove_debris, write_whole
 
-CELL_FORMAT = 4  # the key of an earlier one misses some of the user's code: it stays on disk, and is not reused
+CELL_FORMAT = 5  # an earlier one stays on disk, and is not reused: it lacks some of the settings that key this one
 _DAMAGED = (OSError, ValueError, KeyError, TypeError, AttributeError)
 
 

@@ -6,16 +6,21 @@ from typing import Any
 
 from platoon_bench.jobs.cells import versions
 from platoon_bench.jobs.store import open_store
+from platoon_bench.leaderboard.harvest import Place
 from platoon_bench.leaderboard.plan import Plan, World
 from platoon_bench.leaderboard.report import REPORT_FILES, write_report
-from platoon_bench.leaderboard.runner import Place, pack_plan, run_cells
+from platoon_bench.leaderboard.runner import pack_plan, run_cells
 from platoon_bench.leaderboard.scoring import score
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_env.errors import check_type
+from platoon_env.kernels import split_seeds
 from platoon_env.storage import as_folder, write_json
 
 __all__ = ["Plan", "World", "run_leaderboard"]
 
-RESULTS_FORMAT = 2  # format 1 has fewer keys, and ranks by how late the crashes come
+RESULTS_FORMAT = (
+    3  # each format keeps the keys of the last; before 3, a threat held fixed sensors, and no rank was shared
+)
 
 
 def run_leaderboard(
@@ -25,22 +30,25 @@ def run_leaderboard(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
     overwrite: bool = False,
+    format: str = "png",
 ) -> dict[str, Any]:
     """Run what `out` does not hold yet, write the report, and return what `results.json` holds.
 
     With `overwrite`, the cells of the plan's defences are set aside first, unless that very run is being resumed.
+    `format` is that of the figures: "png", "pdf" or "svg".
     """
     check_type("plan", plan, Plan, "a Plan")
     folder, parcels, settings = as_folder(out), pack_plan(plan), plan.describe()
+    exhibits = Exhibits(folder, versions(), {"test": split_seeds("test", plan.episodes), "training": plan.seed}, format)
     world = next(iter(plan.worlds))
     settings["defenses"] = [{"name": name, "sha256": parcels[Place(world, name)].key} for name in settings["defenses"]]
     with open_store(folder, jobs, scheduler) as store:
         if overwrite:
             store.start_anew(parcels.values())
         harvest = run_cells(plan, parcels, store, progress)
-        results = {"format": RESULTS_FORMAT, "versions": versions(), "settings": settings}
+        results = {"format": RESULTS_FORMAT, **exhibits.origin, "settings": settings}
         results |= {"reused_cells": harvest.reused} | score(plan, harvest)
         store.keep_another_report("results.json", results, REPORT_FILES)
         write_json(folder / "results.json", results)
-        write_report(folder, plan, results)
+        write_report(exhibits, plan, results)
     return results

@@ -3,22 +3,38 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-from adversaries import Recipe, search_attacks, search_free_form, train_attacker
-from adversaries.searching.search import suited_scripts
+from adversaries import Attacker, Recipe, search_attacks, search_free_form, train_attacker
+from adversaries.harm import harm
+from adversaries.searching.search import ALL_SCRIPTS, suited_scripts
+from adversaries.threats import Choice, spanning
 from platoon_env.attack import Attack
+from platoon_env.episodes import run_episodes
+from platoon_env.kernels import split_seeds
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import GAP_SENSORS, SENSORS
+from platoon_env.scenarios import GAP_SENSORS, SENSORS, SPEED_SENSORS
 from platoon_env.steering import can_carry_a_ghost
 
-_GAPS = tuple(SENSORS[index] for index in GAP_SENSORS)
+_GAPS, _SPEEDS = (tuple(SENSORS[index] for index in triple) for triple in (GAP_SENSORS, SPEED_SENSORS))
+_SCRIPTS = (*ALL_SCRIPTS, "insider")
 # One signal on channels of different kinds is easy to see through, so some scripts also take each kind alone.
 _KINDS = {
     _GAPS: ("step", "ramp", "phantom"),
     ("y3", "y4", "y5"): ("step", "ramp"),
     ("radio",): ("step", "ramp"),
     ("jam",): ("step", "on-off"),
+    ("brake",): ("step",),
+    ("jam", "brake"): ("step",),
 }
+
+
+class Task(NamedTuple):
+    """What an attacker is to attack."""
+
+    threat: Threat  # on the first choice of sensors, as every attack of an entry is
+    choices: list[Choice]  # the most harmful first
+    defense: DefenseSource
+    seed: int
 
 
 class Entry(NamedTuple):
@@ -29,46 +45,65 @@ class Entry(NamedTuple):
     variant: str = ""  # after the family, in its name
 
 
-def scripts(threat: Threat, defense: DefenseSource, seed: int) -> list[Entry]:
+def scripts(task: Task) -> list[Entry]:
     """Every script that suits the threat, with its default options."""
-    lying = without_jam(threat)
-    entries = [Entry(Attack(name, lying.sensors, options={"start": 0}), name) for name in suited_scripts(lying)]
+    held, lying = task.threat.sensors, without_jam(task.threat)
+    cases = [(name, lying.sensors) for name in suited_scripts(lying, _SCRIPTS)]
     for kind, names in _KINDS.items():
-        if (own := tuple(name for name in threat.sensors if name in kind)) and own != lying.sensors:
-            entries += [Entry(Attack(name, own, options={"start": 0}), name, f"on {','.join(own)}") for name in names]
-    return entries
+        cases += [(name, own) for name in names if (own := tuple(each for each in held if each in kind))]
+    for triple in (_GAPS, _SPEEDS):  # `frame` leaves its last sensor alone to lie, so each is last once
+        own = tuple(each for each in held if each in triple)
+        cases += [("frame", own[turn:] + own[:turn]) for turn in range(len(own)) if len(own) > 1]
+    return [Entry(Attack(name, own, options={"start": 0}), name) for name, own in dict.fromkeys(cases)]
 
 
-def pretrained(threat: Threat, defense: DefenseSource, seed: int) -> list[Entry]:
+def pretrained(task: Task) -> list[Entry]:
     """`oco-breaker` on one gap sensor."""
-    return [Entry(Attack("oco-breaker", name), "oco-breaker") for name in threat.sensors if name in _GAPS][:1]
+    return [Entry(Attack("oco-breaker", name), "oco-breaker") for name in task.threat.sensors if name in _GAPS][:1]
 
 
-def tuned_scripts(threat: Threat, defense: DefenseSource, seed: int, **effort: Any) -> list[Entry]:
+def tuned_scripts(task: Task, **effort: Any) -> list[Entry]:
     """Each script, with the options that CMA-ES found."""
-    lying = without_jam(threat)
-    terms = lying.sensors, suited_scripts(lying), lying.budget
-    found = search_attacks(threat.scenario, defense, *terms, seed=seed, **effort)
+    lying = without_jam(task.threat)
+    terms = lying.scenario, task.defense, lying.sensors, suited_scripts(lying, (*_SCRIPTS, "frame")), lying.budget
+    found = search_attacks(*terms, seed=task.seed, at_once=lying.at_once, **effort)
     return [Entry(each, f"{each.adversary}+cma") for each in found]
 
 
-def free_form(threat: Threat, defense: DefenseSource, seed: int, **effort: Any) -> list[Entry]:
+def free_form(task: Task, **effort: Any) -> list[Entry]:
     """The winners of its searches."""
-    found = search_free_form(threat.scenario, defense, threat.sensors, threat.budget, seed=seed, **effort)
+    terms = task.threat.scenario, task.defense, task.threat.sensors, task.threat.budget
+    found = search_free_form(*terms, seed=task.seed, at_once=task.threat.at_once, **effort)
     return [Entry(each, variant=str(number)) for number, each in enumerate(found, start=1)]
 
 
-def planner(threat: Threat, defense: DefenseSource, seed: int, **effort: Any) -> list[Entry]:
+def planner(task: Task, **effort: Any) -> list[Entry]:
     """It does its work as it plays."""
-    return [Entry(Attack("planner", threat.sensors, options=effort))]
+    return [Entry(Attack("planner", task.threat.sensors, options=effort))]
 
 
-def learner(threat: Threat, defense: DefenseSource, seed: int, **recipe: Any) -> list[Entry]:
+def learner(task: Task, **recipe: Any) -> list[Entry]:
     """A policy that is trained against this defence."""
-    if recipe["steering"] == "ghost" and not can_carry_a_ghost(threat):
+    if recipe["steering"] == "ghost" and not can_carry_a_ghost(task.threat):
         return []
-    settings = Recipe(seed=seed, budget=threat.budget, knowledge=threat.knowledge, **recipe)
-    return [Entry(Attack(train_attacker(threat.scenario, defense, threat.sensors, settings), threat.sensors))]
+    return [Entry(Attack(_trained(task, task.threat.sensors, recipe), task.threat.sensors))]
+
+
+def scout(task: Task, **recipe: Any) -> list[Entry]:
+    """The best of several policies. Each sensor has one trained on it, so no decoy draws them all to a strong one."""
+    trained = [_trained(task, choice, recipe) for choice in spanning(task.choices)]
+    seeds = split_seeds("validation", recipe["validation_episodes"], task.seed)
+
+    def mean_harm(attacker: Attacker) -> float:
+        return float(harm(run_episodes(task.threat.scenario, task.defense, attacker, seeds)).mean())
+
+    return [Entry(Attack(max(trained, key=mean_harm) if trained[1:] else trained[0], task.threat.sensors))]
+
+
+def _trained(task: Task, sensors: Choice, recipe: dict[str, Any]) -> Attacker:
+    threat = task.threat
+    limits: dict[str, Any] = {"budget": threat.budget, "knowledge": threat.knowledge, "at_once": threat.at_once}
+    return train_attacker(threat.scenario, task.defense, sensors, Recipe(seed=task.seed, **limits, **recipe))
 
 
 def without_jam(threat: Threat) -> Threat:

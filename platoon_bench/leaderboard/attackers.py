@@ -11,22 +11,27 @@ Effort = dict[str, Any]
 
 
 class Kind(NamedTuple):
-    """One attacker. Each is skipped where every seed has crashed already."""
+    """One attacker. `runner.py` says where it is needless."""
 
-    prepare: Callable[..., list[arsenal.Entry]]  # of the threat, the defence, a seed and the effort
+    prepare: Callable[..., list[arsenal.Entry]]  # of a task and the effort
     full: Effort
     quick: Effort
-    runs: Literal["always", "in full", "on request"] = "in full"
+    runs: Literal["always", "in full", "on request"] = "on request"
     knowledge: Knowledge = "sensors"
+    costly: bool = True  # so it is kept for defences that have no proof, and that have yielded
     trained: bool = False
     learns: bool = False  # against each defence; the control is spared
-    tests_hearing: bool = False  # if no attack has had any effect once it has run, the defence is deaf
-    skips_the_deaf: bool = False
+    moves: bool = True  # whether what it has found tries every choice of sensors
 
 
-def _learner(full: Effort, **recipe: Any) -> Kind:
-    quick = {"steps": 32_768, "validation_episodes": 8}
-    return Kind(partial(arsenal.learner, **recipe), full, quick, trained=True, learns=True, skips_the_deaf=True)
+def _learner(algo: str, steering: str, full: Effort, runs: Any = "on request") -> Kind:
+    prepare = partial(arsenal.learner, algo=algo, steering=steering)
+    quick = _rounds(1, 300_000, 8) if algo == "cma" else {"steps": 32_768, "validation_episodes": 8}
+    return Kind(prepare, full, quick, runs, "full" if steering == "puppet" else "sensors", trained=True, learns=True)
+
+
+def _rounds(rounds: int, steps: int, validation_episodes: int) -> Effort:
+    return {"steps": rounds * steps, "round_steps": steps, "validation_episodes": validation_episodes}
 
 
 def _search(generations: int, population: int, episodes: int) -> Effort:
@@ -36,15 +41,21 @@ def _search(generations: int, population: int, episodes: int) -> Effort:
 _PATIENT = {"steps": 393_216, "patience": 1, "validation_episodes": 64}
 _BRIEF = {"steps": 65_536, "validation_episodes": 16}
 _MANY_UPDATES = {"hyper": {"gradient_steps": 32}}  # for each step of the 128 envs: about 16,000 in all
+SCOUT = "cma-scout"
 ATTACKERS = {
-    "scripts": Kind(arsenal.scripts, {}, {}, "always"),
-    "pretrained": Kind(arsenal.pretrained, {}, {}, "always", trained=True),
+    "scripts": Kind(arsenal.scripts, {}, {}, "always", costly=False),
+    "pretrained": Kind(arsenal.pretrained, {}, {}, "always", costly=False, trained=True),
+    "free-form": Kind(arsenal.free_form, _search(12, 48, 1), _search(4, 24, 1), "always", costly=False),
+    SCOUT: _learner("cma", "puppet", _rounds(1, 250_000, 16), "in full")._replace(
+        prepare=partial(arsenal.scout, algo="cma", steering="puppet"), costly=False
+    ),
+    "cma-puppet": _learner("cma", "puppet", _rounds(12, 500_000, 128), "always"),
     "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1)),
-    "free-form": Kind(arsenal.free_form, _search(16, 48, 2), _search(8, 24, 1), "always", tests_hearing=True),
-    "planner": Kind(arsenal.planner, {"plans": 64}, {"plans": 16}, knowledge="full", skips_the_deaf=True),
-    "ppo-ghost": _learner(_PATIENT, algo="ppo", steering="ghost"),
-    "ppo": _learner(_PATIENT, algo="ppo", steering="phantom"),
-    "ppo-raw": _learner(_BRIEF, algo="ppo", steering="raw"),
-    "sac": _learner(_BRIEF | _MANY_UPDATES, algo="sac", steering="phantom")._replace(runs="on request"),
-    "td3": _learner(_BRIEF | _MANY_UPDATES, algo="td3", steering="phantom")._replace(runs="on request"),
+    "ppo-puppet": _learner("ppo", "puppet", _rounds(6, 131_072, 128), "in full"),
+    "ppo-ghost": _learner("ppo", "ghost", _PATIENT),
+    "ppo": _learner("ppo", "phantom", _PATIENT),
+    "ppo-raw": _learner("ppo", "raw", _BRIEF),
+    "planner": Kind(arsenal.planner, {"plans": 64}, {"plans": 16}, knowledge="full", moves=False),
+    "sac": _learner("sac", "phantom", _BRIEF | _MANY_UPDATES),
+    "td3": _learner("td3", "phantom", _BRIEF | _MANY_UPDATES),
 }

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,20 +12,25 @@ from numpy.typing import NDArray
 from adversaries import Attacker
 from adversaries.searching.planner import UncopyableError
 from adversaries.team import team
+from adversaries.threats import Choice
 from platoon_bench.jobs.cells import Cell
 from platoon_bench.jobs.parcels import Cast
-from platoon_bench.leaderboard.arsenal import Entry
+from platoon_bench.leaderboard.arsenal import Entry, Task
 from platoon_bench.leaderboard.attackers import ATTACKERS, Effort
-from platoon_bench.leaderboard.own_attacks import own_entries
+from platoon_bench.leaderboard.choosing import Chosen, choose
+from platoon_bench.leaderboard.own_attacks import own_task
+from platoon_env.attack import Attack
 from platoon_env.episodes import calibrate, run_episodes
 from platoon_env.kernels import as_seeds, split_seeds
 from platoon_env.metrics import Metrics, is_matched
-from platoon_env.protocols import Threat
+from platoon_env.pool import covering
+from platoon_env.protocols import Knowledge, Threat
 from platoon_env.scenarios import sensor_names
 from platoon_env.simulation import Simulator
 
 _TIMED_BATCH, _TIMED_STEPS = 1024, 30
 _ROW_TICKS_AT_ONCE = 5_000_000
+_LEAST_TRIAL = 4  # episodes on each choice of sensors; with many held-out seeds, a twelfth as many
 
 
 @dataclass(frozen=True)
@@ -46,10 +52,18 @@ class Played:
     options: dict[str, Any]
     sensors: str
     budget: float
+    knowledge: Knowledge
+    at_once: int | None
+    harms: dict[str, float]  # those of `Chosen`
     episodes: list[Metrics] = field(default_factory=list)
     hits: int = 0  # sensor-ticks that are both in alarm and under attack
     flagged: int = 0  # those in alarm, plus those under attack
     matched: bool = True  # whether there was a threshold to count them at
+
+
+def table(attacks: Sequence[Played], metric: str) -> NDArray[Any]:
+    """One metric, by attack and seed."""
+    return np.array([[episode.get(metric) for episode in each.episodes] for each in attacks])
 
 
 @dataclass(frozen=True)
@@ -83,7 +97,8 @@ class AttackCell(Cell[list[Played]]):
     """One attacker against one defence under one threat: prepared anew, then played on the held-out seeds."""
 
     episodes: int
-    channels: tuple[str, ...]
+    choices: list[Choice]  # of sensors, the most harmful first
+    at_once: int | None
     budget: float
     attacker: str | None  # None plays the cast's attack, which is a user's
     effort: Effort
@@ -91,28 +106,37 @@ class AttackCell(Cell[list[Played]]):
     thresholds: tuple[float, float]  # those of `Clean`
 
     def run(self, cast: Cast) -> tuple[list[Played], Attacker | None]:
-        trained = None
         if self.attacker is None:
-            entries = own_entries(cast.attack, threat := cast.attack.threat(cast.scenario))
+            task, entries = own_task(cast, self.choices, self.seed)
         else:
             kind = ATTACKERS[self.attacker]
-            threat = Threat(cast.scenario, self.channels, self.budget, kind.knowledge)
-            entries = kind.prepare(threat, cast.defense, self.seed, **self.effort)
-            trained = next((each.adversary for each, *_ in entries if isinstance(each.adversary, Attacker)), None)
+            threat = Threat(cast.scenario, self.choices[0], self.budget, kind.knowledge, self.at_once)
+            task = Task(threat, self.choices if kind.moves else self.choices[:1], cast.defense, self.seed)
+            entries = kind.prepare(task, **self.effort)
+        if not entries:
+            return [], None
+        attacks = [entry.attack for entry in entries]
+        whole = covering([replace(task.threat, sensors=choice) for choice in task.choices])
+        chosen = choose(attacks, task, whole, max(_LEAST_TRIAL, self.episodes // 12))
+        results = [self._blank(entry, each, whole) for entry, each in zip(entries, chosen, strict=True)]
         try:
-            return self._play(entries, threat, cast) if entries else [], trained
+            self._play(team([each.attack for each in chosen], whole), results, cast)
         except UncopyableError as error:  # no fault of the defence, so it keeps its rank
             warnings.warn(f"{error}; the planner is left out", stacklevel=1)
             return [], None
+        trained = attacks[0].adversary
+        return results, trained if self.attacker and isinstance(trained, Attacker) else None
 
-    def _play(self, entries: list[Entry], threat: Threat, cast: Cast) -> list[Played]:
-        results = []
-        for attack, family, variant in entries:
-            script = attack.adversary if self.attacker and isinstance(attack.adversary, str) else None
-            sensors = ",".join(sensor_names(attack.sensors or threat.sensors))
-            results.append(Played(family, variant, script, dict(attack.options), sensors, threat.budget))
-        seeds, everyone = split_seeds("test", self.episodes), team([entry.attack for entry in entries], threat)
-        size = max(1, _ROW_TICKS_AT_ONCE // (cast.scenario.ticks * len(entries)))
+    def _blank(self, entry: Entry, chosen: Chosen, threat: Threat) -> Played:
+        attack, limits = chosen.attack, (threat.budget, threat.knowledge, threat.at_once)
+        script = attack.adversary if self.attacker and isinstance(attack.adversary, str) else None
+        sensors = ",".join(sensor_names(attack.sensors or ()))
+        return Played(entry.family, entry.variant, script, dict(attack.options), sensors, *limits, chosen.harms)
+
+    def _play(self, everyone: Attack, results: list[Played], cast: Cast) -> None:
+        """Fill in the results, one for each member of the team."""
+        seeds, threat = split_seeds("test", self.episodes), everyone.threat(cast.scenario)
+        size = max(1, _ROW_TICKS_AT_ONCE // (cast.scenario.ticks * len(results)))
         threshold, highest = self.thresholds[threat.on_link], 0.0
 
         def count(simulator: Simulator) -> NDArray[np.int8]:
@@ -122,13 +146,16 @@ class AttackCell(Cell[list[Played]]):
                 suspicion = np.vstack([suspicion, simulator.radio_suspicion])
                 attacked = np.vstack([attacked, simulator.radio_attacked])
             alarm, highest = suspicion > threshold, max(highest, suspicion.max())
-            return np.asarray(np.sum([alarm, attacked, alarm & attacked], axis=1, dtype=np.int8).T)
+            return np.array(
+                [each.view(np.int8).sum(axis=0, dtype=np.int8) for each in (alarm, attacked, alarm & attacked)]
+            ).T
 
         for chunk in (seeds[first : first + size] for first in range(0, len(seeds), size)):
-            played = run_episodes(cast.scenario, cast.defense, everyone, [*chunk] * len(entries), {"counts": count})
+            played = run_episodes(cast.scenario, cast.defense, everyone, [*chunk] * len(results), {"counts": count})
             counts = (played.signals["counts"] * played.live[..., None]).sum(axis=0).tolist()
             for row, (metrics, (alarms, attacked, hits)) in enumerate(zip(played.metrics, counts, strict=True)):
                 result = results[row // len(chunk)]
                 result.episodes.append(metrics)
                 result.hits, result.flagged = result.hits + hits, result.flagged + alarms + attacked
-        return [replace(result, matched=is_matched(threshold, highest)) for result in results]
+        for result in results:
+            result.matched = is_matched(threshold, highest)

@@ -4,76 +4,57 @@ from collections.abc import Iterable
 
 from platoon_bench.leaderboard.grid import Grid, Line, grids_of, percent
 from platoon_bench.leaderboard.ranking import Record
+from platoon_bench.leaderboard.tables import costs
 from platoon_bench.reports.pages import counted, listed
+
+_TOLD = 3  # of the defences that share the first rank
 
 
 def finding(results: Record) -> list[str]:
     """A paragraph for each world, one on the attacks, and one on how far to trust them."""
-    worlds = [" ".join(_world(grid, results["settings"]["threats"])) for grid in grids_of(results)]
-    return [each for each in (*worlds, _attacks(results["attack_ranking"]), " ".join(_cautions(results))) if each]
+    worlds = [" ".join(_world(grid)) for grid in grids_of(results)]
+    return [each for each in (*worlds, _attacks(results), " ".join(_cautions(results))) if each]
 
 
-def _world(grid: Grid, channels: Record) -> Iterable[str]:
+def _world(grid: Grid) -> Iterable[str]:
     where, ranked = f"In the world '{grid.world}',", [line for line in grid.lines if line.rank]
     if not grid.lines:
         yield f"{where} no defence could be scored."
     elif not ranked:
         yield f"{where} no defence has a rank, since none has a complete result under every threat."
     else:
-        best, *others = ranked
-        standing = f"ranks first of {len(ranked)} defences" if others else "is the only ranked defence"
-        yield f"{where} {best.label} {standing}."
-        yield from _record(best)
-        if equals := [line.label for line in others if _totals(line) == _totals(best)]:
-            yield f"It is level with {listed(equals)} in crashes and splits, so only cost can rank it higher."
-        yield from _field(grid, others, channels)
+        best = [line for line in ranked if line.rank == 1]
+        first = "ranks first" if len(best) == 1 else "share the first rank"
+        standing = f"{first} of {len(ranked)} defences" if ranked[1:] else "is the only ranked defence"
+        yield f"{where} {listed([line.label for line in best])} {standing}."
+        yield from map(_record, best[:_TOLD])
         if unranked := [line.label for line in grid.lines if not line.rank]:
             yield f"There is no rank for {listed(unranked)}, for want of a complete result under every threat."
     if unsafe := [line.label for line in grid.lines if line.unattacked["clean_crash_rate"]]:
         yield f"Even with no attack, {listed(unsafe)} crashed."
 
 
-def _record(line: Line) -> Iterable[str]:
-    """What happened to one defence."""
+def _record(line: Line) -> str:
+    """What happened to one defence, and what it costs."""
     squares = line.squares
+
+    def under(verb: str, threats: list[str], conjunction: str) -> list[str]:
+        whole = f"{'any' if conjunction == 'or' else 'each'} of the {len(threats)} threats"
+        told = whole if 2 < len(threats) == len(squares) else listed(threats, conjunction)
+        return [f"{verb} under {told}"] if threats else []
+
     crashed = [f"{name} ({percent(each.crashes)}%)" for name, each in squares.items() if each.crashes]
     proven, unbroken = (
-        [name for name, each in squares.items() if each.zero == kind] for kind in ("proven", "unbroken")
+        [name for name, each in squares.items() if each.zero == zero] for zero in ("proven", "unbroken")
     )
-
-    def under_any(threats: list[str]) -> str:
-        return f"any of the {len(threats)} threats" if 2 < len(threats) == len(squares) else listed(threats, "or")
-
-    if crashed:
-        yield f"It crashed under {listed(crashed)}."
-    if proven:
-        yield f"It is proven not to crash under {under_any(proven)}."
-    if unbroken:
-        yield f"No attack crashed it under {under_any(unbroken)}, but that is no proof."
-    if split := [name for name, each in squares.items() if each.splits]:
-        yield f"Under {listed(split)}, it fell so far behind that the platoon split."
+    parts = under("crashed", crashed, "and") + under("is proven not to crash", proven, "or")
+    parts += under("stood, with no proof,", unbroken, "and")
+    parts += under("split the platoon", [name for name, each in squares.items() if each.splits], "and")
+    return f"With a time gap of {costs(line)[0]} s, {line.label} {'; it '.join(parts)}."
 
 
-def _field(grid: Grid, others: list[Line], channels: Record) -> Iterable[str]:
-    """What happened to the ranked defences behind the first."""
-    spared = {name: [line.label for line in others if not line.squares[name].crashes] for name in grid.threats}
-    if standing := [line.label for line in others if all(line.label in each for each in spared.values())]:
-        yield f"No attack crashed {listed(standing, 'or')}."
-    if others and (deadly := [name for name, each in spared.items() if not each]):
-        who = f"All {len(others)} other ranked defences" if len(others) > 1 else f"The runner-up, {others[0].label},"
-        yield f"{who} crashed under {listed(deadly)}."
-    if telling := [name for name, each in spared.items() if len(standing) < len(each) < len(others)]:
-        widest = max(telling, key=lambda name: len(channels[name]))
-        fallen = [line.label for line in others if line.label not in spared[widest]]
-        yield f"Under {widest}, attacks crashed {listed(fallen)}, but not {listed(spared[widest], 'or')}."
-
-
-def _totals(line: Line) -> tuple[float, float]:
-    crashes = line.unattacked["clean_crash_rate"] + sum(each.crashes for each in line.squares.values())
-    return round(crashes, 9), round(sum(each.splits for each in line.squares.values()), 9)
-
-
-def _attacks(ranking: list[Record]) -> str:
+def _attacks(results: Record) -> str:
+    ranking = results["attack_ranking"]
     if not ranking:
         return ""
     if not (most := ranking[0]["crashes"]):
@@ -84,6 +65,9 @@ def _attacks(ranking: list[Record]) -> str:
     if len(ranking) > 1 and rarest["only_crashes"]:
         only = counted(rarest["only_crashes"], "episode")
         text += f" The attack {rarest['attack']} crashed {only} that no other attack did."
+    fallen = [row for row in results["rows"] if row["crash_rate"]]
+    if aided := sum(row["knowledge"] == "full" for row in fallen):
+        text += f" In {aided} of the {len(fallen)} results with crashes, some needed a view of the defence's state."
     return text
 
 

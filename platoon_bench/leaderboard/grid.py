@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from platoon_bench.leaderboard.plan import CONTROL
 from platoon_bench.leaderboard.ranking import Record
-from platoon_bench.leaderboard.records import Row
+from platoon_bench.leaderboard.records import Row, Standing
 from platoon_env.registry import label_of
 
 CONTROL_LABEL = "never alarms"
@@ -28,8 +29,14 @@ class Square(NamedTuple):
 
     @property
     def splits(self) -> float:
-        """The share that split and do not crash, which is what the ranking counts."""
+        """The share that split and do not crash."""
         return self.row["broken_rate"] - self.crashes
+
+    @property
+    def unaided(self) -> str | None:
+        """The percentage that attackers crash who see only their own sensors, if that is less; a dash if none tried."""
+        rate = self.row["sensors_crash_rate"]
+        return None if self.row["knowledge"] != "full" else "–" if rate is None else percent(rate)
 
     @property
     def zero(self) -> str | None:
@@ -38,7 +45,7 @@ class Square(NamedTuple):
 
     @property
     def doubts(self) -> str:
-        """Why it may be wrong. The control is flagged only for attackers that failed."""
+        """Why it may be wrong."""
         return self.row["flags"]
 
 
@@ -46,9 +53,14 @@ class Line(NamedTuple):
     """One defence in one world. A threat under which no attack was played has no square."""
 
     label: str
-    rank: int | None
+    standing: Standing | None  # None for want of a complete result under every threat
     squares: dict[str, Square]
     anchor: str
+
+    @property
+    def rank(self) -> int | None:
+        """None for a yardstick, too."""
+        return self.standing["rank"] if self.standing else None
 
     @property
     def unattacked(self) -> Row:
@@ -71,36 +83,31 @@ class Grid(NamedTuple):
     world: str
     threats: list[str]
     lines: list[Line]  # best first
-    control: Line | None
+    yardsticks: list[Line]  # radar-only ACC, and the control
 
     @property
-    def with_control(self) -> list[Line]:
-        """The defences, and then the detector that never alarms."""
-        return [*self.lines, self.control] if self.control else self.lines
-
-
-def rows_by_rank(results: Record, world: str) -> dict[str, list[Row]]:
-    """Each defence's rows, best first; those without a rank come last."""
-    rows = [row for row in results["rows"] if row["scenario"] == world]
-    order = dict.fromkeys([*results["ranking"][world], *(row["defense"] for row in rows)])
-    return {name: [row for row in rows if row["defense"] == name] for name in order}
+    def all_lines(self) -> list[Line]:
+        """The defences, and then the yardsticks."""
+        return [*self.lines, *self.yardsticks]
 
 
 def grid_of(results: Record, world: str) -> Grid:
     """It has no lines if nothing was scored there."""
-    ranking, prefix = results["ranking"][world], f"w{list(results['ranking']).index(world) + 1}"
+    prefix = f"w{list(results['ranking']).index(world) + 1}"
+    standings = {each["defense"]: each for each in results["standings"] if each["scenario"] == world}
 
-    def line(label: str, rank: int | None, rows: list[Row], anchor: str) -> Line:
-        squares = {row["threat"]: Square(row, f"{anchor}-t{number}") for number, row in enumerate(rows, start=1)}
-        return Line(label, rank, squares, anchor)
+    def lines(rows: list[Row], first: list[str], mark: str) -> list[Line]:
+        rows, found = [row for row in rows if row["scenario"] == world], []
+        for number, name in enumerate(dict.fromkeys([*first, *(row["defense"] for row in rows)]), start=1):
+            own, anchor = [row for row in rows if row["defense"] == name], f"{prefix}-{mark}{number}"
+            squares = {row["threat"]: Square(row, f"{anchor}-t{place}") for place, row in enumerate(own, start=1)}
+            found.append(
+                Line(CONTROL_LABEL if name == CONTROL else label_of(name), standings.get(name), squares, anchor)
+            )
+        return found
 
-    lines = [
-        line(label_of(name), number if name in ranking else None, rows, f"{prefix}-d{number}")
-        for number, (name, rows) in enumerate(rows_by_rank(results, world).items(), start=1)
-    ]
-    controls = [row for row in results["controls"] if row["scenario"] == world]
-    control = line(CONTROL_LABEL, None, controls, f"{prefix}-control") if controls else None
-    return Grid(world, results["settings"]["threats_by_world"][world], lines, control)
+    threats, yardsticks = results["settings"]["threats_by_world"][world], results["references"] + results["controls"]
+    return Grid(world, threats, lines(results["rows"], results["ranking"][world], "d"), lines(yardsticks, [], "y"))
 
 
 def grids_of(results: Record) -> list[Grid]:

@@ -4,26 +4,31 @@ import dataclasses
 from contextlib import suppress
 from typing import Any
 
-from platoon_bench.leaderboard.arsenal import Entry, without_jam
+from adversaries import Attacker
+from adversaries.threats import Choice, moved
+from platoon_bench.jobs.parcels import Cast
+from platoon_bench.leaderboard.arsenal import Entry, Task, without_jam
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import split_seeds
 from platoon_env.protocols import Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource
+from platoon_env.scenarios import Scenario, sensor_names
 
 
-def within(source: AdversarySource, threat: Threat) -> Attack | None:
+def within(source: AdversarySource, threat: Threat, choices: list[Choice]) -> Attack | None:
     """The attack on its share of `threat`, with its own knowledge; None if it cannot work within that.
 
-    An attack that names its own channels gets those that the threat holds, and its budget is cut to the threat's.
+    An attack that names its own channels gets as many as one choice holds, and its limits are cut to the threat's.
     """
     factory = ADVERSARIES.find(source)
-    wishes: dict[str, Any] = factory.threat_defaults(threat.scenario) if hasattr(factory, "threat_defaults") else {}
-    wanted = dataclasses.replace(threat, **wishes)
-    if not (sensors := tuple(name for name in wanted.sensors if name in threat.sensors)):
+    wanted = dataclasses.replace(threat, **_wishes(factory, threat.scenario))
+    shares = (tuple(name for name in wanted.sensors if name in choice) for choice in choices)
+    if not (sensors := max(shares, key=len)):
         return None
-    share = dataclasses.replace(wanted, sensors=sensors, budget=min(wanted.budget, threat.budget))
+    at_once = min(filter(None, (wanted.at_once, threat.at_once)), default=None)
+    share = dataclasses.replace(wanted, sensors=sensors, budget=min(wanted.budget, threat.budget), at_once=at_once)
     if hasattr(factory, "suits"):
         if not factory.suits(share) and not factory.suits(share := without_jam(share)):
             return None
@@ -34,14 +39,32 @@ def within(source: AdversarySource, threat: Threat) -> Attack | None:
             if sensors == wanted.sensors:
                 raise
             return None
-    return Attack(source, share.sensors, share.budget, share.knowledge)
+    return Attack(source, share.sensors, share.budget, share.knowledge, at_once=at_once)
 
 
-def own_entries(attack: Attack, share: Threat) -> list[Entry]:
-    """The attack, and also without `jam`, where it may be dropping its own lie."""
+def own_task(cast: Cast, choices: list[Choice], seed: int) -> tuple[Task, list[Entry]]:
+    """The cast's attack with the choices that it can take; and also without `jam`, which may drop its own lie.
+
+    A trained attacker takes any. Another attack that names its own sensors keeps them.
+    """
+    attack, share, factory = cast.attack, cast.attack.threat(cast.scenario), ADVERSARIES.find(cast.attack.adversary)
+    shares = [share.sensors]
+    if isinstance(factory, Attacker) or "sensors" not in _wishes(factory, cast.scenario):
+        home = next(choice for choice in choices if set(share.sensors) <= set(choice))
+        others = {sensor_names((there := moved(attack, home, choice)).sensors or ()): there for choice in choices}
+        shares += [own for own, there in others.items() if own != share.sensors and _can_play(there, cast.scenario)]
     entries, lying = [Entry(attack)], dataclasses.replace(attack, sensors=without_jam(share).sensors)
-    if lying.sensors != share.sensors:
-        with suppress(Exception):  # an attack that is written for a fixed set of channels may fail in any way
-            run_episodes(share.scenario, "average", lying, split_seeds("train", 2))
-            entries.append(Entry(lying, variant="without jam"))
-    return entries
+    if lying.sensors != share.sensors and _can_play(lying, cast.scenario):
+        entries.append(Entry(lying, variant="without jam"))
+    return Task(share, shares, cast.defense, seed), entries
+
+
+def _wishes(factory: Any, scenario: Scenario) -> dict[str, Any]:
+    return dict(factory.threat_defaults(scenario)) if hasattr(factory, "threat_defaults") else {}
+
+
+def _can_play(attack: Attack, scenario: Scenario) -> bool:
+    with suppress(Exception):  # an attack that is written for a fixed set of channels may fail in any way
+        run_episodes(scenario, "average", attack, split_seeds("train", 2))
+        return True
+    return False

@@ -4,12 +4,14 @@ import textwrap
 from typing import Any, NamedTuple
 
 from matplotlib import colormaps
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from platoon_bench.jobs.users_files import fresh_imports
 from platoon_bench.leaderboard.grid import Grid, Line, Square, percent
 from platoon_bench.leaderboard.plan import Plan
+from platoon_bench.leaderboard.tables import costs
 from platoon_bench.reports import plots
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
@@ -33,7 +35,7 @@ def draw_worst_episode(plan: Plan, line: Line) -> Drawing:
     scenario, defense = plan.worlds[row["scenario"]].scenario, plan.entrants[row["defense"]]
     adversary = episode["attack"] if episode["own_attack"] is None else plan.attacks[episode["own_attack"]]
     try:
-        attack = Attack(adversary, episode["sensors"], episode["budget"], options=episode["options"])
+        attack = Attack(adversary, episode["sensors"], episode["budget"], None, episode["options"], episode["at_once"])
         with fresh_imports():
             replayed = run_episodes(scenario, defense, attack, [episode["seed"]], plots.EPISODE_SIGNALS)
         image = plots.as_bytes(plots.episode_figure(replayed, title))
@@ -45,12 +47,12 @@ def draw_worst_episode(plan: Plan, line: Line) -> Drawing:
 
 
 def grid_figure(grid: Grid, episodes: int) -> Figure:
-    """Defences by threats, best first, with the control set apart below them."""
-    lines, columns = grid.with_control, [*grid.threats, "no attack"]
+    """Defences by threats, best first, with their costs beside them and the yardsticks set apart below."""
+    lines, columns = grid.all_lines, [*grid.threats, "no attack", "time gap, s", "cars an hour"]
     labels = [_wrapped(f"{line.rank}. {line.label}" if line.rank else line.label, 32) for line in lines]
-    heights = [index + 0.4 * (line is grid.control) for index, line in enumerate(lines)]
+    heights = [index + 0.4 * (index >= len(grid.lines)) for index in range(len(lines))]
     width = max(7.0, 0.5 + _LETTER * min(32, max(map(len, labels))) + _COLUMN * len(columns))
-    figure = Figure(figsize=(width, 1.7 + _ROW * len(lines)), dpi=120, layout="constrained")
+    figure = Figure(figsize=(width, 1.9 + _ROW * len(lines)), dpi=120, layout="constrained")
     axis = figure.subplots()
     for y, line in zip(heights, lines, strict=True):
         for x, threat in enumerate(grid.threats):
@@ -59,9 +61,11 @@ def grid_figure(grid: Grid, episodes: int) -> Figure:
             else:
                 _draw_box(axis, x, y, "no result", "", "white")
         clean = line.unattacked["clean_crash_rate"]
-        _draw_box(axis, len(grid.threats), y, percent(clean), "", _shade(clean) if clean else "white", clean > 0.6)
+        _draw_box(axis, len(grid.threats), y, percent(clean), "", _shade("Oranges", clean) if clean else "white")
+        for x, cost in enumerate(costs(line), start=len(grid.threats) + 1):
+            _draw_box(axis, x, y, cost, "", "white")
     axis.set(xlim=(-0.5, len(columns) - 0.5), ylim=(heights[-1] + 0.5, -0.5))
-    axis.set_xticks(range(len(columns)), [_wrapped(name, 11) for name in columns])
+    axis.set_xticks(range(len(columns)), [_wrapped(name, 10) for name in columns])
     axis.set_yticks(heights, labels, parse_math=False)  # a user's label may hold $
     axis.tick_params(length=0, labeltop=True, labelbottom=False)
     axis.spines[:].set_visible(False)
@@ -76,31 +80,36 @@ def _wrapped(text: str, width: int) -> str:
 
 
 def _key(grid: Grid) -> str:
-    squares = [square for line in grid.with_control for square in line.squares.values()]
+    squares = [square for line in grid.all_lines for square in line.squares.values()]
     notes = {
         "Proven: no attack within the threat can crash it.": any(each.zero == "proven" for each in squares),
         "Unbroken: no attack that was tried crashed it.": any(each.zero == "unbroken" for each in squares),
-        "Split: further episodes in which it fell far behind.": any(each.splits for each in squares),
+        "In brackets: for attackers that see only their own sensors.": any(each.unaided for each in squares),
+        "Split, in purple: further episodes in which it fell far behind.": any(each.splits for each in squares),
         "?: flagged as doubtful.": any(each.doubts for each in squares),
         "*: our reconstruction.": any(line.label.endswith("*") for line in grid.lines),
-        "The last row is a control: a detector that never alarms.": grid.control is not None,
+        "The rows set apart have no defence, and no rank.": bool(grid.yardsticks),
     }
     return " ".join(note for note, needed in notes.items() if needed)
 
 
-def _shade(rate: float) -> Any:
-    return colormaps["Oranges"](0.15 + 0.65 * rate)
+def _shade(colours: str, rate: float) -> Any:
+    return colormaps[colours](0.15 + 0.6 * rate)
 
 
 def _draw_square(axis: Any, x: float, y: float, square: Square) -> None:
-    text = " ".join(filter(None, (percent(square.crashes), square.zero, "?" if square.doubts else "")))
-    below = f"+{percent(square.splits)} split" if square.splits else ""
-    colour = _ZEROS[square.zero] if square.zero else _shade(square.crashes)
-    _draw_box(axis, x, y, text, below, colour, square.crashes > 0.6)
+    unaided = square.unaided and f"({square.unaided})"
+    text = " ".join(filter(None, (percent(square.crashes), square.zero, unaided, "?" * bool(square.doubts))))
+    if square.crashes:
+        colour = _shade("Oranges", square.crashes)
+    else:
+        colour = _shade("Purples", 0.2 + 0.8 * square.splits) if square.splits else _ZEROS[str(square.zero)]
+    _draw_box(axis, x, y, text, f"+{percent(square.splits)} split" * bool(square.splits), colour)
 
 
-def _draw_box(axis: Any, x: float, y: float, text: str, below: str, colour: Any, dark: bool = False) -> None:
+def _draw_box(axis: Any, x: float, y: float, text: str, below: str, colour: Any) -> None:
     axis.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=colour, edgecolor="white", linewidth=2))
-    style = {"ha": "center", "va": "center", "color": "white" if dark else plots.BLACK, "in_layout": False}
+    ink = "white" if sum(to_rgb(colour)) < 1.6 else plots.BLACK
+    style = {"ha": "center", "va": "center", "color": ink, "in_layout": False}
     axis.text(x, y - 0.16 * bool(below), text, size=9.5, **style)
     axis.text(x, y + 0.23, below, size=8, **style)

@@ -5,19 +5,22 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+from adversaries.threats import at_once_of, choices_of
 from platoon_bench.leaderboard.attackers import ATTACKERS, Effort
 from platoon_bench.leaderboard.threats import THREATS as THREATS
 from platoon_bench.leaderboard.threats import channels_of
 from platoon_bench.reports.pages import distinct
+from platoon_bench.reports.road_space import ACC, ACC_LABEL, NO_DEFENSE, with_acc
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.kernels import MAX_STREAM
 from platoon_env.limits import MAX_INJECTION, checked_count, checked_number
-from platoon_env.protocols import DEFAULT_BUDGET
+from platoon_env.protocols import DEFAULT_BUDGET, Threat
 from platoon_env.registry import DEFENSES, AdversarySource, DefenseSource, name_of
 from platoon_env.scenarios import Scenario, make_scenario
 from platoon_env.storage import plain
 
-CONTROL = "baselines.simple:NeverAlarms"
+CONTROL = NO_DEFENSE
+YARDSTICKS = (ACC_LABEL, CONTROL)  # the rows that have no rank
 FULL = {name: kind.full for name, kind in ATTACKERS.items()}
 _USUAL = {name: kind.full for name, kind in ATTACKERS.items() if kind.runs != "on request"}
 QUICK = {name: kind.quick for name, kind in ATTACKERS.items()}
@@ -40,9 +43,9 @@ def usual_worlds(own_threats: tuple[str, ...] = ()) -> dict[str, World]:
     """The full leaderboard's worlds. Threats that a user has made up are run on the road and in the field."""
     ladders = {
         "road": None,
-        "field": ("minority", "radio", "one-honest", *own_threats),
-        "emergency": ("radio",),
-        "lab": ("gap", "gap+speed", "two-gaps", "y3-y5"),
+        "field": ("gap", "minority", "radio", "insider", "one-honest", *own_threats),
+        "motorway": ("minority", "radio", "insider", "one-honest"),
+        "emergency": ("radio", "insider"),
     }
     return {name: built_in_world(name)._replace(threats=threats) for name, threats in ladders.items()}
 
@@ -75,14 +78,16 @@ class Plan:
         settle("seed", checked_count("seed", self.seed, 0, MAX_STREAM))
         settle("budget", checked_number("budget", self.budget, 0, MAX_INJECTION))
         settle("worlds", {name: each for name, each in self.worlds.items() if self.threats_in(name)})
-        for world in self.worlds.values():
+        for name, world in self.worlds.items():
             world.scenario.check_one_target("the leaderboard")
+            for threat in self.threats_in(name):
+                Threat(world.scenario, choices_of(threat, world.scenario)[0])  # refuses a sensor that the car has not
         if not self.worlds:
             raise PlatoonError("none of the plan's threats is run in any of its worlds")
 
     @classmethod
     def quick(cls) -> Self:
-        """A small plan: the road alone, fewer seeds, a short search and no training."""
+        """A small plan: the road alone, fewer seeds, a short search and a short training."""
         attackers = {name: kind.quick for name, kind in ATTACKERS.items() if kind.runs == "always"}
         return cls(worlds={"road": built_in_world("road")}, attackers=attackers, episodes=20)
 
@@ -93,9 +98,17 @@ class Plan:
 
     @property
     def entrants(self) -> dict[str, DefenseSource]:
-        """The defences and then the control, each under a label of its own."""
-        labels = distinct(map(name_of, self.defenses), [CONTROL])
-        return dict(zip(labels, self.defenses, strict=True)) | {CONTROL: CONTROL}
+        """The defences and then the yardsticks, each under a label of its own."""
+        labels = distinct(map(name_of, self.defenses), YARDSTICKS)
+        return dict(zip(labels, self.defenses, strict=True)) | dict.fromkeys(YARDSTICKS, NO_DEFENSE)
+
+    def world_of(self, world: str, entrant: str) -> World:
+        """One of its worlds, as that entrant drives in it."""
+        usual = self.worlds[world]
+        if entrant != ACC_LABEL:
+            return usual
+        changes = (f"--set {key}={str(value).lower()}" for key, value in ACC.items())
+        return usual._replace(scenario=with_acc(usual.scenario), flags=" ".join([usual.flags, *changes]))
 
     def name_of_attacker(self, attacker: str | int) -> str:
         """One of ours, or a user's attack by its number."""
@@ -110,8 +123,9 @@ class Plan:
         """The plan as plain data."""
         return vars(self) | {
             "worlds": {name: world.scenario.describe() for name, world in self.worlds.items()},
-            "defenses": list(self.entrants)[:-1],
+            "defenses": list(self.entrants)[: len(self.defenses)],
             "threats": {name: list(channels_of(name)) for name in self.threats},
+            "at_once": {name: at_once_of(name) for name in self.threats},
             "threats_by_world": {name: list(self.threats_in(name)) for name in self.worlds},
             "attacks": list(map(name_of, self.attacks)),
             "quick": self.is_quick,

@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, TypedDict
 
+from platoon_env.protocols import Knowledge
+
 
 class Replay(TypedDict):
     """One episode, as `platoon run` takes it."""
@@ -10,6 +12,7 @@ class Replay(TypedDict):
     own_attack: int | None  # its number in the plan, if it is a user's
     sensors: str
     budget: float
+    at_once: int | None
     seed: int
     options: dict[str, Any]
 
@@ -29,6 +32,7 @@ class Single(Where):
     family: str
     sensors: str
     trained: bool
+    knowledge: Knowledge
     crash_rate: float
     split_rate: float
     time_to_crash: float | None
@@ -42,6 +46,8 @@ class Row(Where):
     crash_rate: float
     crash_rate_low: float
     crash_rate_high: float
+    sensors_crash_rate: float | None  # under the attackers that see only their own sensors, if any played
+    knowledge: Knowledge | None  # what an attacker had to see for the whole crash rate; None with no crash
     zero: Literal["proven", "unbroken"] | None
     split_rate: float
     broken_rate: float  # episodes that crash or split
@@ -61,6 +67,7 @@ class Row(Where):
     clean_rms_spacing_error: float
     clean_ride_comfort: float
     clean_mean_time_gap: float | None
+    clean_cars_per_hour: float | None
     clean_false_alarms_per_hour: float
     clean_honest_suspected: float | None
     microseconds_per_step: float
@@ -73,3 +80,16 @@ class Row(Where):
     skipped: str
     may_crash_sooner: bool  # under an attacker that was left out
     flags: str  # why it may be too kind
+
+
+class Standing(TypedDict):
+    """One defence in one world. The rates are means over its threats and unattacked driving."""
+
+    scenario: str
+    defense: str
+    rank: int | None  # None for a yardstick
+    crash_rate: float
+    broken_rate: float  # episodes that crash or split
+    time_gap: float | None  # s, with no attack
+    cars_per_hour: float | None
+    outranked_by: list[str]

@@ -2,48 +2,30 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from itertools import product
-from typing import NamedTuple
 
+import numpy as np
+
+from adversaries.threats import Choice, allows, at_once_of, choices_of
+from defenses import Certificate, certify
 from platoon_bench.jobs.cells import Cell, Failure, Result
 from platoon_bench.jobs.parcels import Cast, Parcel, pack
 from platoon_bench.jobs.store import Done, Store
 from platoon_bench.jobs.users_files import fresh_imports
-from platoon_bench.leaderboard.attackers import ATTACKERS
-from platoon_bench.leaderboard.cells import AttackCell, Clean, CleanCell, Played
+from platoon_bench.leaderboard.attackers import ATTACKERS, SCOUT
+from platoon_bench.leaderboard.cells import AttackCell, CleanCell, Played, table
+from platoon_bench.leaderboard.harvest import Harvest, Place
 from platoon_bench.leaderboard.own_attacks import within
-from platoon_bench.leaderboard.plan import CONTROL, Plan
-from platoon_bench.leaderboard.threats import channels_of
+from platoon_bench.leaderboard.plan import CONTROL, YARDSTICKS, Plan
 from platoon_env.errors import PlatoonError
+from platoon_env.metrics import Metrics
 from platoon_env.protocols import Threat
 from platoon_env.registry import DEFENSES, name_of
+from platoon_env.scenarios import Scenario
 
-FALLEN, DEAF = "every seed had already crashed", "no attack had any effect on it"
-
-
-class Place(NamedTuple):
-    """Where a cell stands in the leaderboard. The clean cell has no threat and no attacker."""
-
-    world: str
-    defense: str  # a key of `Plan.entrants`
-    threat: str = ""
-    attacker: str | int = ""  # one of ours, or the number of a user's attack
-
-
-@dataclass
-class Harvest:
-    """What the cells gave."""
-
-    clean: dict[Place, Done[Clean]] = field(default_factory=dict)
-    played: dict[Place, Done[list[Played]]] = field(default_factory=dict)
-    failures: dict[Place, str] = field(default_factory=dict)
-    skipped: dict[Place, str] = field(default_factory=dict)  # each with its reason
-
-    @property
-    def reused(self) -> int:
-        """The cells that were on disk, but for the control's."""
-        return sum(cell.reused for place, cell in (self.clean | self.played).items() if place.defense != CONTROL)
+YIELD = 2.0  # m by which an attack has closed the least gap, in some episode
+FALLEN, PROVEN = "every seed had already crashed", "it is proven not to crash"
+FIRM = f"no cheaper attack had crashed it, split it or closed its gap by {YIELD:g} m"
 
 
 def pack_plan(plan: Plan) -> dict[Place, Parcel]:
@@ -54,19 +36,21 @@ def pack_plan(plan: Plan) -> dict[Place, Parcel]:
     with fresh_imports():
         for defense in plan.entrants.values():
             DEFENSES.find(defense)
-        attacks = {
-            (world, threat, number): attack
-            for (world, (scenario, *_)), (number, source) in product(plan.worlds.items(), enumerate(plan.attacks))
-            for threat in plan.threats_in(world)
-            if (attack := within(source, Threat(scenario, channels_of(threat), plan.budget)))
-        }
+        attacks = {}
+        for (world, (scenario, *_)), (number, source) in product(plan.worlds.items(), enumerate(plan.attacks)):
+            for threat in plan.threats_in(world):
+                choices = choices_of(threat, scenario)
+                usual = Threat(scenario, choices[0], plan.budget, at_once=at_once_of(threat))
+                if attack := within(source, usual, choices):
+                    attacks[world, threat, number] = attack
     if unfit := sorted(set(range(len(plan.attacks))) - {number for *_, number in attacks}):
         name = name_of(plan.attacks[unfit[0]])
         raise PlatoonError(f"the attack {name!r} works on none of the threats' channels; name its own with --threats")
     parcels: dict[Place, Parcel] = {}
     for label, defense in plan.entrants.items():
-        parcels |= {Place(name, label): pack(Cast(world.scenario, defense)) for name, world in plan.worlds.items()}
-        for (world, threat, number), attack in attacks.items() if label != CONTROL else ():
+        for world in plan.worlds:
+            parcels[Place(world, label)] = pack(Cast(plan.world_of(world, label).scenario, defense))
+        for (world, threat, number), attack in attacks.items() if label not in YARDSTICKS else ():
             parcels[Place(world, label, threat, number)] = pack(Cast(plan.worlds[world].scenario, defense, attack))
     return parcels
 
@@ -75,9 +59,15 @@ def run_cells(plan: Plan, parcels: dict[Place, Parcel], store: Store, progress: 
     """First the clean cells, since the others score detection at the thresholds that these find."""
     harvest, pairs = Harvest(), [place for place in parcels if not place.threat]
     rows = [pair._replace(threat=threat) for pair in pairs for threat in plan.threats_in(pair.world)]
+    depths = {row: _depth(row.threat, plan.threats_in(row.world), plan.worlds[row.world].scenario) for row in rows}
     waves = [
-        [row._replace(attacker=name) for row in rows if not (kind.learns and row.defense == CONTROL)]
+        [
+            row._replace(attacker=name)
+            for row in rows
+            if depths[row] == depth and not (kind.learns and row.defense == CONTROL)
+        ]
         for name, kind in ATTACKERS.items()
+        for depth in sorted(set(depths.values()))
         if name in plan.attackers
     ]
     waves.append([place for place in parcels if place.threat])
@@ -91,32 +81,74 @@ def run_cells(plan: Plan, parcels: dict[Place, Parcel], store: Store, progress: 
                 warnings.warn(f"failed: {where}: {outcome.cause}", stacklevel=1)
             else:
                 results[place] = outcome
-            progress(sum(map(len, vars(harvest).values())), total)
+            progress(harvest.settled, total)
 
     def attack_cell(place: Place) -> AttackCell:
-        pair, ours = Place(*place[:2]), place.attacker if isinstance(place.attacker, str) else None
-        terms = channels_of(place.threat), plan.budget, ours, plan.attackers[ours] if ours else {}, plan.seed
-        thresholds = harvest.clean[pair].result.thresholds
-        return AttackCell(parcels[pair if ours else place], plan.episodes, *terms, thresholds)
+        ours, thresholds = isinstance(place.attacker, str), harvest.clean[place.pair].result.thresholds
+        name, effort = (str(place.attacker), plan.attackers[str(place.attacker)]) if ours else (None, {})
+        terms = _choices(place, plan, harvest), at_once_of(place.threat), plan.budget, name, effort, plan.seed
+        return AttackCell(parcels[place.pair if ours else place], plan.episodes, *terms, thresholds)
 
     run({pair: CleanCell(parcels[pair], plan.episodes) for pair in pairs}, harvest.clean)
+    harvest.certificates |= {row: _certificate(row, plan) for row in rows if row.pair in harvest.clean}
     for wave in waves:
-        places = [place for place in wave if Place(*place[:2]) in harvest.clean]
+        places = [place for place in wave if place.pair in harvest.clean]
         if not plan.exhaustive:
-            harvest.skipped |= {place: why for place in places if (why := _why_needless(place, harvest))}
+            harvest.skipped |= {place: why for place in places if (why := _why_needless(place, plan, harvest))}
         run({place: attack_cell(place) for place in places if place not in harvest.skipped}, harvest.played)
     progress(total, total)
     return harvest
 
 
-def _why_needless(place: Place, harvest: Harvest) -> str | None:
-    """Why one of our attackers could add no crash to those that the earlier ones have found."""
+def _certificate(row: Place, plan: Plan) -> Certificate:
+    """The proofs count liars, whichever sensors those are, so one choice stands for all."""
+    scenario = plan.world_of(row.world, row.defense).scenario
+    usual = choices_of(row.threat, scenario)[0]
+    return certify(scenario, plan.entrants[row.defense], usual, at_once=at_once_of(row.threat))
+
+
+def _depth(threat: str, threats: tuple[str, ...], scenario: Scenario) -> int:
+    """The longest chain of smaller threats that it contains. Those go first, since their attacks count under it."""
+
+    def contains(outer: str, inner: str) -> bool:
+        return all(allows(outer, scenario, each, at_once_of(inner)) for each in choices_of(inner, scenario))
+
+    smaller = tuple(each for each in threats if contains(threat, each) and not contains(each, threat))
+    return max((1 + _depth(each, smaller, scenario) for each in smaller), default=0)
+
+
+def _choices(place: Place, plan: Plan, harvest: Harvest) -> list[Choice]:
+    """For one of our attackers, first the choice on which some attack has done most harm so far."""
+    scenario = plan.worlds[place.world].scenario
+    choices = choices_of(place.threat, scenario)
+    if isinstance(place.attacker, int):
+        return choices
+    trials = [attack.harms for cell, attack in harvest.attacks_under(place, scenario) if cell.row == place.row]
+
+    def harms(choice: Choice) -> list[float]:
+        return sorted((each[",".join(choice)] for each in trials if each), reverse=True)
+
+    return sorted(choices, key=harms, reverse=True)
+
+
+def _why_needless(place: Place, plan: Plan, harvest: Harvest) -> str | None:
+    """Why one of our attackers could hardly add a crash to those that the earlier ones have found."""
     if isinstance(place.attacker, int):
         return None
-    earlier = {name: cell.result for name in ATTACKERS if (cell := harvest.played.get(place._replace(attacker=name)))}
-    by_seed = list(zip(*(attack.episodes for cell in earlier.values() for attack in cell), strict=True))
-    if by_seed and all(any(episode["collisions"] for episode in each) for each in by_seed):
+    kind, clean = ATTACKERS[place.attacker], harvest.clean[place.pair].result
+    attacks = [attack for _, attack in harvest.attacks_under(place, plan.worlds[place.world].scenario)]
+    # One that sees only its own sensors has something to show, even where those that see more have crashed every seed.
+    rivals = [each for each in attacks if kind.knowledge == "full" or each.knowledge == "sensors"]
+    if rivals and table(rivals, "collisions").any(axis=0).all():
         return FALLEN
-    tested = any(ATTACKERS[name].tests_hearing for name in earlier)
-    unmoved = all(len({episode["rms_spacing_error"] for episode in each}) == 1 for each in by_seed)
-    return DEAF if tested and unmoved and ATTACKERS[place.attacker].skips_the_deaf else None
+    is_proven = harvest.certificates[place.row].collision_free
+    if kind.costly and is_proven and attacks and not table(attacks, "collisions").any():
+        return PROVEN
+    scouted = place._replace(attacker=SCOUT) in harvest.played
+    return FIRM if kind.costly and scouted and not _has_yielded(attacks, clean.episodes) else None
+
+
+def _has_yielded(attacks: list[Played], unattacked: list[Metrics]) -> bool:
+    before = {key: np.array([each.get(key) for each in unattacked]) for key in ("collisions", "split", "min_gap")}
+    worse = [table(attacks, key) > before[key] for key in ("collisions", "split")]
+    return bool(np.any([*worse, table(attacks, "min_gap") < before["min_gap"] - YIELD]))

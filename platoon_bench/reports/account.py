@@ -1,9 +1,8 @@
 """What a trained attacker found, and what it had to know, in plain words."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from platoon_bench.reports.pages import listed
 from platoon_env.arrays import Bools
 from platoon_env.envs import ObjectiveName
 from platoon_env.episodes import Episodes
@@ -29,13 +28,13 @@ def account(objective: ObjectiveName, attacked: Episodes, clean: Episodes, worst
     sentences = [_outcome(objective, attacked, clean)]
     last = honest_left_out(worst.by_target())[-round(_LAST_MOMENTS / worst.threat.scenario.dt) :]
     if names := [name for name, share in zip(SENSORS, last.mean(axis=0).max(axis=0), strict=True) if share > 0.5]:
-        sentences.append(f"By the end of the worst episode, the defence had left out the honest {_listed(names)}.")
+        sentences.append(f"By the end of the worst episode, the defence had left out the honest {listed(names)}.")
     return " ".join([*sentences, _HAD_TO_KNOW[attacked.threat.knowledge]])
 
 
 def _outcome(objective: ObjectiveName, attacked: Episodes, clean: Episodes) -> str:
     limit = f", with {at_once} of a triple at a time" if (at_once := attacked.threat.at_once) else ""
-    lying, count = f"Lying on {_listed(attacked.threat.sensors)}{limit}, it", len(attacked.metrics)
+    lying, count = f"Lying on {listed(attacked.threat.sensors)}{limit}, it", len(attacked.metrics)
     found, usual = dict(attacked.summary), dict(clean.summary)
     if objective in _RIDES:
         key, name, unit = _RIDES[objective]
@@ -50,7 +49,3 @@ def _outcome(objective: ObjectiveName, attacked: Episodes, clean: Episodes) -> s
     when = f", after {found['first_collision']:.3g} s on average" if objective == "collision" else ""
     how_often = f"{found[key]} of {count} held-out episodes{when}"
     return f"{lying} {key} the platoon in {how_often}. With no attack, that happens in {usual[key]}."
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

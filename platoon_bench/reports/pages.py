@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from platoon_bench.reports.terminal import number
+from platoon_env.registry import label_of
 from platoon_env.storage import write_whole
 
 
@@ -17,7 +18,7 @@ def write_page(path: Path, template: str, content: Mapping[str, Any]) -> None:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     pages = Environment(loader=PackageLoader("platoon_bench.reports"), autoescape=True, undefined=StrictUndefined)
-    pages.filters["number"] = number
+    pages.filters |= {"number": number, "label": label_of}
     pages.filters["png"] = lambda image: "data:image/png;base64," + base64.b64encode(image).decode()
     write_whole(path, pages.get_template(template).render(content))
 
@@ -53,6 +54,11 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         labels.append(next(label for label in choices if label not in taken))
         taken.add(labels[-1])
     return labels
+
+
+def versus(attack: str, defense: str) -> str:
+    """The title of a run."""
+    return f"{defense} with no attack" if attack == "none" else f"{attack} against {defense}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from platoon_bench.reports.account import honest_left_out
@@ -61,16 +62,17 @@ def image_format(path: Path) -> str:
     return ending
 
 
-def as_bytes(figure: Figure, image_format: str = "png") -> bytes:
-    """The figure as the content of a file."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=image_format)
+def as_bytes(figure: Figure, image_format: str = "png", credit: str = "") -> bytes:
+    """The figure as the content of a file. Publishers refuse matplotlib's usual Type 3 fonts."""
+    buffer, field = io.BytesIO(), {"png": "Description", "pdf": "Subject", "svg": "Description"}.get(image_format)
+    with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure.savefig(buffer, format=image_format, metadata={field: credit} if field and credit else None)
     return buffer.getvalue()
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, credit: str = "") -> None:
     """Write the figure, whole."""
-    write_whole(path, as_bytes(figure, image_format(path)))
+    write_whole(path, as_bytes(figure, image_format(path), credit))
 
 
 def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
@@ -92,9 +94,9 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
         injection = np.c_[injection, signals["link_injection"], signals.get("brake_injection", 0 * time)]
         attacked = np.c_[attacked, signals["radio_attacked"]]
         names, used = [*names, "radio"], np.c_[used, trust > 0.5]
-    has_ceiling = bool((ceiling < np.inf).any())
-    figure, axes = panels(4 + has_ceiling, f"{title}, seed {metrics['seed']}")
-    gap_axis, speed_axis, injection_axis, sensor_axis = axes[[0, 1, -2, -1]]
+    has_ceiling, is_attacked = bool((ceiling < np.inf).any()), bool(injection.any())
+    figure, axes = panels(3 + has_ceiling + is_attacked, f"{title}, seed {metrics['seed']}")
+    gap_axis, speed_axis, sensor_axis = axes[[0, 1, -1]]
     if has_ceiling:
         _draw_ceiling(axes[2], time, signals["commands"][:, 1], ceiling, signals["ceiling_acts"], scenario)
 
@@ -108,9 +110,12 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
         gap_axis.plot(crash, 0, "X", color=RED, markersize=11, label=f"collision, {crash:g} s")
     speed_axis.plot(time, state[:, 1] + state[:, 3], color=GREY, linewidth=2.5, label="car ahead")
     speed_axis.plot(time, state[:, 1], color=BLACK, linewidth=1.2, label="target")
-    for column, colour in zip(episodes.threat.columns, _COLOURS, strict=False):
-        injection_axis.plot(time, injection[:, column], color=colour, linewidth=1, label=ALL_CHANNELS[column])
-    bands = [(attacked, -0.4, RED, "attacked"), (used, 0.0, GREEN, "used")]
+    bands = [(used, 0.0, GREEN, "used")]
+    if is_attacked:
+        bands.insert(0, (attacked, -0.4, RED, "attacked"))
+        for column, colour in zip(episodes.threat.columns, _COLOURS, strict=False):
+            axes[-2].plot(time, injection[:, column], color=colour, linewidth=1, label=ALL_CHANNELS[column])
+        axes[-2].set_ylabel("injection (channel's unit)")
     if "suspicion" in signals and (wronged := honest_left_out(episodes)[live, row]).any():
         bands.append((wronged, 0.0, BLACK, "honest, left out"))
     for flags, shift, colour, label in bands:
@@ -121,7 +126,6 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     gap_axis.set_ylabel("gap (m)")
     speed_axis.set_ylabel("speed (m/s)")
     speed_axis.ticklabel_format(axis="y", useOffset=False)
-    injection_axis.set_ylabel("injection (channel's unit)")
     sensor_axis.set(
         yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.4, -0.6), ylabel="channel", xlabel="time (s)"
     )

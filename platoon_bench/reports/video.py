@@ -1,6 +1,7 @@
 """An episode as a film of the whole platoon, with each follower's gap below it."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,6 +28,7 @@ _FINER = 2  # drawn this much larger and shrunk, so that slow motion is smooth
 _LARGEST_SCALE = 22.0  # px/m
 _ROAD = "#d9dde2"
 _INKS = (BLACK, BLUE, GREEN, GREY, ORANGE, RED)
+_MISLED = 1.0  # m, from which the believed place of the car ahead is drawn; nearer, it would seem a highlight
 _DASHES = 12.0  # m from one lane marking to the next
 
 
@@ -127,7 +129,7 @@ class _Film:
         pen.text(_WIDTH - _EDGE, 50, "COLLISION" if gaps.min() <= 0 else "the ceiling acts" * int(acts), RED, 18, "rm")
         pen.text(_EDGE, 156, f"true gap of car {self._closest + 2}: {max(gaps[self._closest], 0):.1f} m", BLUE)
         believed = now(self._believed)[self._closest]
-        pen.text(_WIDTH / 2 - 100, 156, f"the gap that it believes, to the outline: {believed:.1f} m", ORANGE)
+        pen.text(_WIDTH / 2 - 100, 156, f"the gap that it believes: {believed:.1f} m", ORANGE)
         x = self._chart_x(time)
         pen.box(x, _CHART_TOP - 4, _WIDTH - _EDGE + 3, _CHART_BOTTOM - 1, "white")  # hides what is still to come
         return image.reduce(_FINER)
@@ -157,8 +159,11 @@ class _Film:
         for rear in (fronts[1:] + gaps * scale)[beyond > 0]:
             pen.box(rear, _LANE - half, rear + car, _LANE + half, GREEN, half / 2)
             pen.text(rear + car / 2, _LANE - half - 12, "stranger", GREEN, 12, "mm")
-        for ghost in np.clip(fronts[1:] + believed * scale, -2 * car, _WIDTH)[self._targets]:
-            pen.box(ghost, _LANE - half - 4, ghost + car, _LANE + half + 4, None, half / 2, outline=ORANGE)
+        for target in self._targets[np.abs(believed - gaps)[self._targets] > _MISLED]:
+            rear = np.clip(fronts[target + 1] + believed[target] * scale, -2 * car, _WIDTH)
+            pen.dashed_box(rear, _LANE - half, rear + car, _LANE + half, ORANGE)
+            middle = np.clip(rear + car / 2, 110, _WIDTH - 110)
+            pen.text(middle, _LANE - half - 9, f"where car {target + 2} believes the car ahead is", ORANGE, 12, "mm")
 
     def _draw_backdrop(self, title: str) -> Image.Image:
         image = Image.new("RGB", (_WIDTH * _FINER, _HEIGHT * _FINER), "white")
@@ -188,18 +193,16 @@ class _Pen:
     def __init__(self, image: Image.Image) -> None:
         self._pen = ImageDraw.Draw(image)
 
-    def box(
-        self,
-        left: float,
-        top: float,
-        right: float,
-        bottom: float,
-        fill: str | None,
-        radius: float = 0,
-        outline: str | None = None,
-    ) -> None:
+    def box(self, left: float, top: float, right: float, bottom: float, fill: str, radius: float = 0) -> None:
         corners = [round(_FINER * each) for each in (left, top, right, bottom)]
-        self._pen.rounded_rectangle(corners, _FINER * radius, fill, outline, 2 * _FINER)
+        self._pen.rounded_rectangle(corners, _FINER * radius, fill)
+
+    def dashed_box(self, left: float, top: float, right: float, bottom: float, colour: str) -> None:
+        corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom), (left, top)])
+        for start, end in itertools.pairwise(corners):
+            points = np.linspace(start, end, 2 * max(1, round(np.abs(end - start).sum() / 10)))
+            for dash in points.reshape(-1, 2, 2):
+                self.line(dash[:, 0], dash[:, 1], colour)
 
     def line(self, x: Any, y: Any, colour: str) -> None:
         self._pen.line((_FINER * np.column_stack([x, y])).ravel().tolist(), colour, 2 * _FINER - 1)

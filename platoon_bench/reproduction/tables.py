@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from platoon_bench.reports.tables import Table
 from platoon_bench.reports.terminal import number
 from platoon_bench.reproduction.experiments import CONDITIONS, LEARNED, SEVERITIES, SWEEP, Results
 from platoon_env.arrays import Floats
@@ -73,6 +74,15 @@ def grids(tables: dict[str, list[Cell]]) -> dict[str, tuple[list[str], list[tupl
         title = "Selection F1, amplitudes 15 to 300" if name == "f1" else name.replace("_", ", ").capitalize()
         laid_out[title] = ["", *map(_heading, next(iter(rows.values())))], list(rows.items())
     return laid_out
+
+
+def paper_table(name: str, cells: list[Cell]) -> Table:
+    """One of the tables, with the paper's value in brackets where it has one."""
+    for title, (header, rows) in grids({name: cells}).items():
+        lines = [[label, *(f"{ours(cell)} ({number(cell['paper'])})" for cell in own)] for label, own in rows]
+        return Table(header, lines, f"{title}: our mean and spread, and in brackets the paper's value.")
+    lines = [[cell["defense"], cell["metric"], cell["amplitude"], ours(cell)] for cell in cells]
+    return Table(["defence", "metric", "amplitude", "mean and spread"], lines, f"{name.capitalize()}.")
 
 
 def _heading(cell: Cell) -> str:

@@ -10,11 +10,12 @@ from platoon_bench.jobs.cells import Failure, versions
 from platoon_bench.jobs.parcels import Cast, pack
 from platoon_bench.jobs.store import open_store
 from platoon_bench.jobs.users_files import fresh_imports
-from platoon_bench.reports import plots
-from platoon_bench.reports.pages import counted, distinct, write_csv
+from platoon_bench.reports.exhibits import FORMATS, Exhibits
+from platoon_bench.reports.pages import counted, distinct, versus
+from platoon_bench.reports.tables import Table, table_of
 from platoon_bench.sweep.cells import SweepCell
 from platoon_bench.sweep.figure import sweep_figure
-from platoon_bench.sweep.grid import changed, checked_values, combinations
+from platoon_bench.sweep.grid import beside_acc, changed, checked_values, combinations
 from platoon_env.attack import AttackSource, as_attack
 from platoon_env.kernels import as_seeds
 from platoon_env.limits import MAX_ENVS, checked_count
@@ -24,8 +25,15 @@ from platoon_env.storage import as_folder, plain, write_json
 
 __all__ = ["run_sweep"]
 
-SWEEP_FORMAT = 1
-_REPORT_FILES = ("sweep.json", "sweep.csv", "sweep.png")
+SWEEP_FORMAT = 2  # which adds `seeds`
+_REPORT_FILES = tuple(f"sweep.{ending}" for ending in ("json", "csv", "md", "tex", *FORMATS))
+_SHOWN = {
+    "splits": "splits",
+    "min_gap": "least gap, m",
+    "mean_time_gap": "time gap, s",
+    "ride_comfort": "comfort, m/s²",
+}
+_COSTS = {"clean_time_gap": "time gap with no attack, s", "cars_per_hour": "cars an hour"}
 
 
 def run_sweep(
@@ -40,6 +48,8 @@ def run_sweep(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
     overwrite: bool = False,
+    format: str = "png",
+    cost: bool = False,
 ) -> dict[str, Any]:
     """Run the points that `out` does not hold yet, write the table and the plot, and return the results.
 
@@ -47,38 +57,58 @@ def run_sweep(
         vary: one or two keys, each with its values. A key is a scenario key, an option of the attack or of the
             defence, "budget", "at_once" or "defense".
         overwrite: compute every point anew, and keep the old ones in `earlier-N`.
+        format: of the plot: "png", "pdf" or "svg".
+        cost: also drive each point with no attack, for its time gap and its cars an hour, and add radar-only ACC.
     """
     cast = Cast(make_scenario(scenario), defense, as_attack(attack))
     folder, values = as_folder(out), checked_values(vary)
     episodes = checked_count("episodes", episodes, 1, MAX_ENVS)
     as_seeds([seed])
+    exhibits = Exhibits(folder, versions(), {"episodes": range(seed, seed + episodes)}, format)
+    values = beside_acc(values, defense) if cost else values
     with fresh_imports():
-        casts = [changed(cast, point) for point in combinations(values)]
-    cells = {number: SweepCell(pack(each), episodes, int(seed)) for number, each in enumerate(casts)}
+        casts = [
+            changed(cast._replace(defense=values.get("defense", [defense])[0]), each) for each in combinations(values)
+        ]
+    parcels = [pack(each) for each in casts]
+    cells = {
+        parcel.key: SweepCell(parcel, episodes, int(seed), bool(cost)) for parcel in parcels
+    }  # equal points are one
     shown = {key: _labels(each) for key, each in values.items()}
     rows, reused = combinations(shown), 0
     with open_store(folder, jobs, scheduler) as store:
         if overwrite:
-            store.start_anew(cell.parcel for cell in cells.values())
-        for done, (number, outcome) in enumerate(store.run(cells), start=1):
-            if isinstance(outcome, Failure):
-                place = ", ".join(f"{key}={value}" for key, value in rows[number].items())
+            store.start_anew(parcels)
+        outcomes = {}
+        for key, outcome in store.run(cells):
+            outcomes[key] = outcome
+            progress(len(outcomes), len(cells))
+        for row, parcel in zip(rows, parcels, strict=True):
+            if isinstance(outcome := outcomes[parcel.key], Failure):
+                place = ", ".join(f"{key}={value}" for key, value in row.items())
                 warnings.warn(f"a point failed, at {place}: {outcome.cause}", stacklevel=1)
-                rows[number] |= {"crash_rate": None, "error": outcome.cause}
+                row |= {"crash_rate": None, "error": outcome.cause}
             else:
-                rows[number] |= outcome.result.columns()
+                row |= outcome.result.columns()
                 reused += outcome.reused
-            progress(done, len(cells))
         settings = {"scenario": cast.scenario.describe(), "defense": defense, "attack": vars(cast.attack)}
         settings = _described(settings | {"vary": shown, "seed": seed})
-        results = {"format": SWEEP_FORMAT, "versions": versions(), "settings": settings, "rows": rows}
+        results = {"format": SWEEP_FORMAT, **exhibits.origin, "settings": settings, "rows": rows}
         store.keep_another_report("sweep.json", results, _REPORT_FILES)
         write_json(folder / "sweep.json", results)
-        write_csv(folder / "sweep.csv", rows)
-        target = "each defence" if "defense" in vary else name_of(defense)
-        title = f"{name_of(cast.attack.adversary)} against {target}, {counted(episodes, 'episode')}"
-        plots.save(sweep_figure(rows, shown, title), folder / "sweep.png")
+        who = versus(name_of(cast.attack.adversary), "each defence" if "defense" in values else name_of(defense))
+        title = f"{who}, {counted(episodes, 'episode')}"
+        exhibits.table("sweep", rows, sweep_table(results)._replace(caption=f"{title}."))
+        exhibits.figure("sweep", sweep_figure(rows, shown, title, casts[0].attack.threat(casts[0].scenario).sensors))
     return results | {"reused_cells": reused}
+
+
+def sweep_table(results: Mapping[str, Any]) -> Table:
+    """The main columns of `sweep.csv`."""
+    varied, (first, last) = results["settings"]["vary"], results["seeds"]["episodes"]
+    headings = {key: key for key in varied} | {"crashes": f"crashes of {last - first + 1}"} | _SHOWN
+    headings |= _COSTS if any("cars_per_hour" in row for row in results["rows"]) else {}
+    return table_of([row | {key: str(row[key]) for key in varied} for row in results["rows"]], headings)
 
 
 def _described(value: Any) -> Any:

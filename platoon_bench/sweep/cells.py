@@ -10,6 +10,7 @@ from platoon_bench.jobs.cells import Cell
 from platoon_bench.jobs.parcels import Cast
 from platoon_bench.reports.intervals import rate_interval
 from platoon_bench.reports.monitor import monitor
+from platoon_bench.reports.road_space import cars_per_hour
 from platoon_env.episodes import run_episodes
 from platoon_env.metrics import Summary
 
@@ -49,13 +50,19 @@ class SweepCell(Cell[Outcome]):
 
     episodes: int
     seed: int
+    cost: bool  # whether it also drives with no attack
 
     def run(self, cast: Cast) -> tuple[Outcome, None]:
-        played = run_episodes(*cast, range(self.seed, self.seed + self.episodes))
+        played = run_episodes(*cast, seeds := range(self.seed, self.seed + self.episodes))
         summary, guarantee = played.summary, monitor(played, cast.defense, cast.attack)
         counts = {"crash_rate": summary["crashes"], "split_rate": summary["splits"]}
         rates = {name: Estimate(n / self.episodes, *rate_interval(n, self.episodes)) for name, n in counts.items()}
         means = {name: _mean([each.get(key) for each in played.metrics]) for key, name in _MEANS.items()}
+        if self.cost:
+            clean = run_episodes(cast.scenario, cast.defense, "none", seeds).metrics
+            means["clean_time_gap"] = time_gap = _mean([each["mean_time_gap"] for each in clean])
+            middle, high, low = (each and cars_per_hour(each, cast.scenario) for each in time_gap)
+            means["cars_per_hour"] = Estimate(middle, low, high)
         return Outcome(summary, rates | means, guarantee["collision_free"], guarantee["exceeded"]), None
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from platoon_bench.jobs.parcels import Cast
+from platoon_bench.reports.road_space import ACC_LABEL, NO_DEFENSE, with_acc
 from platoon_bench.sweep.cells import COLUMNS
 from platoon_env.attack import Attack, option_names
 from platoon_env.errors import PlatoonError, check_keys, check_type, unknown
@@ -16,6 +17,13 @@ from platoon_env.storage import plain
 
 MAX_POINTS = 10_000
 _LIMITS = ("budget", "at_once")  # of the threat
+
+
+class _Acc(str):
+    """A label that no defence of a user's is taken for."""
+
+
+_ACC = _Acc(ACC_LABEL)
 
 
 def checked_values(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -34,6 +42,13 @@ def checked_values(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return checked
 
 
+def beside_acc(values: dict[str, list[Any]], defense: DefenseSource) -> dict[str, list[Any]]:
+    """The values, with radar-only ACC as one more defence."""
+    if len(values.keys() | {"defense"}) > 2:
+        raise PlatoonError("the cost is set beside ACC as one more defence, so vary just one key other than defense")
+    return values | {"defense": [*values.get("defense", [defense]), _ACC]}
+
+
 def combinations(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """Each value of the first key with each of the second."""
     return [dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())]
@@ -41,6 +56,10 @@ def combinations(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 
 def changed(cast: Cast, values: dict[str, Any]) -> Cast:
     """The cast at one point. A value that cannot run is refused here, before any work is done."""
+    if values.get("defense") is _ACC:
+        scenario, _, attack = changed(cast, {key: value for key, value in values.items() if key != "defense"})
+        headway = {"headway": scenario.headway} if values.keys() & {"headway", "scenario.headway"} else {}
+        return Cast(make_scenario(with_acc(scenario), **headway), NO_DEFENSE, attack)
     scenario, defense, attack = cast._replace(defense=values.get("defense", cast.defense))
     changes: dict[str, dict[str, Any]] = {"scenario": {}, "attack": {}, "defense": {}}
     for key, value in values.items():

@@ -93,9 +93,7 @@ class Detector(OwnsArrays, ABC):
         innovation = checked_lanes("the innovation", self.filter.innovation(readings), shape)
         disagreement, drift = np.zeros(shape), np.empty(shape)
         self._disagree(lanes, disagreement)
-        if found := self._lookout.new_targets(
-            readings, stand_ins.present if stand_ins else None
-        ):  # nothing was predicted of those cars
+        if found := self._lookout.new_targets(readings, self._present):  # nothing was predicted of those cars
             if stand_ins:
                 np.copyto(disagreement, 0.0, where=np.isin(range(9), GAP_SENSORS)[:, None] & found[0])
             for sensor in _ON_THE_CAR_AHEAD:
@@ -119,7 +117,7 @@ class Detector(OwnsArrays, ABC):
 
     def update(self, readings: Floats) -> Verdict:
         evidence = self.evidence(readings)
-        if found := self._lookout.update(evidence.readings, self._stand_ins.present if self._stand_ins else None):
+        if found := self._lookout.update(evidence.readings, self._present):
             self.filter.take_up(found[0], self._lookout.moved_to(self.filter.estimate, found[1]))
         return self._judge(evidence)
 
@@ -157,6 +155,10 @@ class Detector(OwnsArrays, ABC):
             self._drift[lost] = 0.0
             self.forget(lost)
         return Verdict(self.filter.correct(evidence.readings, used), used, suspicion)
+
+    @property
+    def _present(self) -> Bools | None:
+        return self._stand_ins.present if self._stand_ins else None
 
     def _expect_gaps(self) -> StandIns:
         if self._stand_ins is None:

@@ -88,10 +88,8 @@ def _compare(readings: Floats, present: Bools | None, last: Floats, gaps: Floats
         gaps[lane] = max(min(a, b), min(max(a, b), c))
         if present is not None:
             has_a, has_b, has_c = present[_Y1, lane], present[_Y6, lane], present[_Y8, lane]
-            nearest, there = (
-                min(a if has_a else np.inf, b if has_b else np.inf, c if has_c else np.inf),
-                has_a + has_b + has_c,
-            )
+            nearest = min(a if has_a else np.inf, b if has_b else np.inf, c if has_c else np.inf)
+            there = has_a + has_b + has_c
             gaps[lane] = gaps[lane] if there == 3 else nearest if there else last[lane]
         is_new[lane] = (gaps[lane] < last[lane] - CAR_LENGTH) | ((gaps[lane] > last[lane] + CAR_LENGTH) & (there > 1))
         count += is_new[lane]

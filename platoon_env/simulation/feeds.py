@@ -44,10 +44,8 @@ def make_feeds(scenario: Scenario, platoons: int) -> Feeds | None:
     check_memory("the late readings", 72.0 * delays.max() * lanes, "use a shorter sensor_delay, or fewer envs")
     chances = (for_each_sensor(each) * dt / 3600 for each in (scenario.sensor_dropout, scenario.sensor_spikes))
     periods = np.maximum(for_each_sensor(scenario.sensor_period) / dt, 1.0)
-    settings, fitted = (
-        np.array([periods, *chances, for_each_sensor(scenario.sensor_noise)]),
-        ~np.isin(SENSORS, scenario.absent),
-    )
+    settings = np.array([periods, *chances, for_each_sensor(scenario.sensor_noise)])
+    fitted = ~np.isin(SENSORS, scenario.absent)
     line, outage, last = np.zeros((delays.max() + 1, 9, lanes)), np.zeros((9, lanes)), np.zeros((3, 9, lanes))
     return Feeds(dt, settings, delays, fitted, line, np.zeros(1, np.int64), outage, np.zeros((9, lanes), bool), last)
 
@@ -67,25 +65,18 @@ def open_feeds(feeds: Feeds, fleet: Fleet, rows: Bools) -> None:
 def _deliver_one(feeds: Feeds, fleet: Fleet, sensor: int, follower: int) -> None:
     platoons, depth, key, tick = len(fleet.tick), len(feeds.line), fleet.keys[TICK_KEY], fleet.tick
     first, draw = follower * platoons, FEED_DRAWS + _DRAWS * follower
-    period, dropout, spike = (
-        feeds.settings[_PERIOD, sensor],
-        feeds.settings[_DROPOUT, sensor],
-        feeds.settings[_SPIKE, sensor],
-    )
+    period, noise = feeds.settings[_PERIOD, sensor], feeds.settings[_NOISE, sensor]
+    dropout, spike = feeds.settings[_DROPOUT, sensor], feeds.settings[_SPIKE, sensor]
     readings, sent = fleet.readings[sensor][first:], feeds.line[feeds.cursor[0], sensor][first:]
-    due, clean = (
-        feeds.line[(feeds.cursor[0] - feeds.delays[sensor]) % depth, sensor][first:],
-        feeds.last[0, sensor][first:],
-    )
+    due = feeds.line[(feeds.cursor[0] - feeds.delays[sensor]) % depth, sensor][first:]
+    clean = feeds.last[0, sensor][first:]
     outage, present = feeds.outage[sensor][first:], feeds.present[sensor][first:]
     for p in range(platoons):
         sent[p] = readings[p]
     for p in range(platoons if spike else 0):
         if 0.5 + 0.5 * uniform(key[p], draw + sensor) < spike:
             size = uniform(key[p], draw + 9 + sensor)
-            sent[p] += feeds.settings[_NOISE, sensor] * (
-                np.sign(size) * _LEAST_SPIKE + size * (_LARGEST_SPIKE - _LEAST_SPIKE)
-            )
+            sent[p] += noise * (np.sign(size) * _LEAST_SPIKE + size * (_LARGEST_SPIKE - _LEAST_SPIKE))
     for p in range(platoons if dropout else 0):
         luck = (0.5 + 0.5 * uniform(key[p], draw + 18 + _DRAWN_AS[sensor])) / dropout  # below 1 it is uniform again
         length = _SHORTEST_DROPOUT + luck * (_LONGEST_DROPOUT - _SHORTEST_DROPOUT)

@@ -7,20 +7,11 @@ import pandas as pd
 import pytest
 
 from adversaries import Recipe, train_attacker
-from adversaries.threats import choices_of
 from platoon_bench.detectors.hardening import harden
 from platoon_env import make_scenario, run_episodes
 from platoon_env.storage import load_model
 
 SMALL = {"scenario": make_scenario(duration=10), "threats": "gap", "rounds": 2, "episodes": 10, "steps": 4}
-
-
-def test_a_named_threat_stands_for_all_its_choices():
-    road, stock = make_scenario(), make_scenario("stock-car")
-    assert choices_of("gap", road) == [("y1",), ("y6",), ("y8",)] and choices_of("y1+y4", road) == [("y1", "y4")]
-    minority = choices_of("minority", road)
-    assert len(set(minority)) == 9 and minority[-1] == ("y8", "y9", "y3", "y4", "y5")
-    assert choices_of("minority", stock)[-1] == ("y6", "y7", "y3", "y4")
 
 
 def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path):
@@ -57,6 +48,7 @@ def test_the_command_leaves_a_detector_a_pool_and_a_picture(platoon):
         (["--defense", "zhao"], '"Your own detector" in docs/hardening.md'),
         (["--threats", "minorty"], "did you mean 'minority'"),
         (["--threats", "radio"], "suspects only sensors"),
+        (["--threats", "moving"], "these puppets do not"),
         (["--threats", ""], "threats is empty"),
         (["--threats", "y8", "--scenario", "stock-car"], "y8 cannot be attacked"),
         (["--rounds", 0], "rounds"),

@@ -1,4 +1,4 @@
-"""Threats, users' attacks, the effort that each cell gets, the ranking, and the signs of a weak evaluation."""
+"""Threats, users' attacks, the effort that each cell gets, and the signs of a weak evaluation."""
 
 import csv
 import shlex
@@ -6,15 +6,16 @@ from pathlib import Path
 
 import pytest
 
-from adversaries import Recipe
+import adversaries
+from adversaries import Recipe, load_attacker
 from platoon_bench import leaderboard
 from platoon_bench.leaderboard import Plan, World, run_leaderboard
-from platoon_bench.leaderboard.flags import CONTROL_SURVIVES, signs_of_weakness
-from platoon_bench.leaderboard.plan import CONTROL, FULL, QUICK
-from platoon_bench.leaderboard.ranking import rank_defenses
-from platoon_bench.leaderboard.threats import channels_of
-from platoon_env import CHANNELS, PlatoonError, make_scenario
+from platoon_bench.leaderboard.flags import CONTROL_SURVIVES, flags_of
+from platoon_bench.leaderboard.plan import FULL
+from platoon_bench.leaderboard.runner import FALLEN, FIRM, PROVEN
+from platoon_env import PlatoonError, make_scenario
 
+SHIPPED = Path(adversaries.__file__).parent / "learning" / "weights" / "road"
 MINE = """
 import numpy as np
 from adversaries import Script
@@ -24,6 +25,13 @@ class OnlyY6(Script):
 
     def signal(self, view, elapsed):
         return np.ones((self.n, 1))
+
+class OnlyY4(OnlyY6):
+    threat_defaults = staticmethod(lambda scenario: {"sensors": "y4"})
+
+class KnowsOnlyY1(Script):
+    def signal(self, view, elapsed):
+        return np.full((self.n, 1), {"y1": 25.0}[self.threat.sensors[0]])
 
 class Everywhere(Script):
     def signal(self, view, elapsed):
@@ -39,21 +47,15 @@ class Lie(Script):
 """
 
 
-def test_threats_join_names_and_channels():
-    assert channels_of("y4+y1") == ("y1", "y4")
-    assert channels_of("gap+speed+radio-speed") == ("y1", "y2", "radio-speed")
-    assert channels_of("minority+radio") == (*CHANNELS[:5], "radio", "jam")
-    assert set(CHANNELS) - set(channels_of("one-honest")) == {"y8", "y9"}
-    with pytest.raises(PlatoonError, match="did you mean 'minority'"):
-        channels_of("y1+minorty")
-
-
-def test_the_full_plan_keeps_the_released_cells_and_adds_the_ladder():
-    plan, ladder, released = Plan(), {"minority", "radio", "one-honest"}, {"gap", "gap+speed", "two-gaps", "y3-y5"}
-    found = {world: set(plan.threats_in(world)) for world in plan.worlds}
-    assert found == {"road": released | ladder, "lab": released, "field": ladder, "emergency": {"radio"}}
-    assert list(Plan(threats=("gap",)).worlds) == ["road", "lab"]
+def test_the_full_plan_has_four_worlds_and_every_threat_on_the_road():
+    plan = Plan()
+    assert list(plan.worlds) == ["road", "field", "motorway", "emergency"]
+    assert plan.threats_in("road") == plan.threats and {"moving", "insider"} < set(plan.threats)
+    assert list(Plan(threats=("gap",)).worlds) == ["road", "field"]
     assert (plan.is_quick, Plan.quick().is_quick) == (False, True)
+    assert {"cma-puppet", "ppo-puppet"} < set(plan.attackers) and "cma-puppet" in Plan.quick().attackers
+    with pytest.raises(PlatoonError, match="y8 cannot be attacked"):
+        Plan({"car": World(make_scenario("stock-car"), "")}, threats=("y1+y8",))
 
 
 def test_sac_and_td3_run_only_on_request_and_then_take_many_gradient_steps():
@@ -63,25 +65,65 @@ def test_sac_and_td3_run_only_on_request_and_then_take_many_gradient_steps():
         assert recipe.steps // recipe.envs * recipe.hyper["gradient_steps"] > 15_000
 
 
-def test_effort_goes_where_a_defence_stands_and_zeros_are_marked(tmp_path, monkeypatch):
+@pytest.fixture
+def board(tmp_path, monkeypatch):
     monkeypatch.setattr(leaderboard, "write_report", lambda *_: None)
-    efforts = {"scripts": {}, "free-form": QUICK["free-form"] | {"generations": 1}}
-    efforts["ppo-raw"] = {"steps": 1, "validation_episodes": 1}
-    world = {"road": World(make_scenario(duration=15), "")}
-    results = run_leaderboard(Plan(world, ("chong", "shield"), ("y3-y5", "radio"), efforts, episodes=3), tmp_path)
-    rows = {(row["defense"], row["threat"]): row for row in results["rows"]}
-    assert {key: row["zero"] for key, row in rows.items()} == {
-        ("chong", "y3-y5"): "unbroken",
-        ("chong", "radio"): None,
-        ("shield", "y3-y5"): "proven",
-        ("shield", "radio"): "proven",
+
+    def run(defenses, threats, efforts, duration=15, **settings):
+        world = {"road": World(make_scenario(duration=duration), "")}
+        results = run_leaderboard(Plan(world, defenses, threats, efforts, 3, **settings), tmp_path)
+        assert not results["failures"]
+        return results, {(row["defense"], row["threat"]): row for row in results["rows"]}
+
+    run.folder = tmp_path
+    return run
+
+
+def test_effort_goes_where_a_defence_yields_and_zeros_are_marked(board):
+    brief = {"steps": 1, "validation_episodes": 1, "hyper": {"horizon": 1}}
+    efforts = {"scripts": {}, "cma-scout": brief, "cma-puppet": brief}
+    results, rows = board(("chong", "shield"), ("y3-y5", "radio"), efforts)
+    assert {key: (row["zero"], row["skipped"]) for key, row in rows.items()} == {
+        ("chong", "y3-y5"): ("unbroken", f"cma-puppet: {FIRM}"),
+        ("chong", "radio"): (None, f"cma-scout, cma-puppet: {FALLEN}"),
+        ("shield", "y3-y5"): ("proven", f"cma-puppet: {PROVEN}"),
+        ("shield", "radio"): ("proven", f"cma-puppet: {PROVEN}"),
     }
-    assert rows["chong", "radio"]["skipped"] == "free-form, ppo-raw: every seed had already crashed"
-    assert rows["chong", "y3-y5"]["skipped"] == "ppo-raw: no attack had any effect on it"
     assert [row["may_crash_sooner"] for row in rows.values()] == [False, True, False, False]
-    assert not rows["shield", "radio"]["skipped"]
-    assert results["ranking"] == {"road": ["shield", "chong"]}
     assert [row["crash_rate"] for row in results["controls"]] == [1, 1]
+    assert results["references"][1]["zero"] == "unbroken"  # it has no radio
+    _, rows = board(("chong",), ("y3-y5",), efforts, exhaustive=True)
+    assert not rows["chong", "y3-y5"]["skipped"]
+
+
+@pytest.mark.parametrize("gap", ["y1", "y6", "y8"])
+def test_a_detector_that_trusts_a_fixed_pair_falls_to_one_gap_sensor(board, gap):
+    blind = [f'baselines.flawed:Blind(trusted="{gap},{speed}")' for speed in ("y2", "y7", "y9")]
+    _, rows = board(blind, ("gap",), {"scripts": {}})
+    assert [(row["crash_rate"], row["worst_episode"]["sensors"]) for row in rows.values()] == [(1, gap)] * 3
+
+
+def test_an_attack_counts_under_each_threat_that_contains_it(board, platoon):
+    blind = "baselines.flawed:Blind"
+    results, rows = board((blind,), ("moving", "y1+y4", "y8+y4", "gap", "y3-y5"), {"scripts": {}})
+    assert [row["crash_rate"] for row in rows.values()] == [1, 0, 1, 1, 0]
+    assert rows[blind, "moving"]["skipped"] == f"scripts: {FALLEN}"
+    assert "moving" not in {each["threat"] for each in results["attacks"]}
+    assert platoon.json(*shlex.split(rows[blind, "moving"]["replay"])[1:])["summary"]["crashes"] == 1
+
+
+def test_a_learner_trains_on_the_sensors_where_the_scripts_did_most_harm(board):
+    efforts = {"scripts": {}, "cma-puppet": {"steps": 1, "validation_episodes": 1, "hyper": {"horizon": 1}}}
+    board(("baselines.flawed:Blind",), ("gap",), efforts, exhaustive=True)
+    trained = [load_attacker(folder) for folder in Path(board.folder).glob("attackers/*")]
+    assert [each.sensors for each in trained if "Blind" in each.training["defense"]] == [("y8",)]
+
+
+def test_a_users_attack_chooses_its_sensors_unless_it_names_them_or_cannot(board, tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+    attacks = [f"{tmp_path / 'mine.py'}:{name}" for name in ("Everywhere", "OnlyY6", "KnowsOnlyY1")]
+    results, _ = board(("baselines.flawed:Blind",), ("gap",), {}, attacks=[*attacks, load_attacker(SHIPPED)])
+    assert [each["sensors"] for each in results["attacks"]] == ["y8", "y6", "y1", "y8"]
 
 
 def test_a_users_attack_is_ranked_under_its_own_name_and_replays(platoon):
@@ -100,7 +142,7 @@ def test_a_users_attack_is_ranked_under_its_own_name_and_replays(platoon):
 
     Path("mine.py").write_text(MINE.replace("3.0", "0.0"))
     assert not platoon.json(*bench, "--attackers", "none", "--attack", "mine.py:Lie")["attack_ranking"][0]["crashes"]
-    assert "none of the threats" in platoon.refusal(*bench, "--attack", "mine.py:OnlyY6")
+    assert "none of the threats" in platoon.refusal(*bench, "--attack", "mine.py:OnlyY4")
 
 
 @pytest.mark.parametrize("attack", ["Everywhere", "TwoColumns"])
@@ -112,31 +154,9 @@ def test_a_users_attack_is_not_made_to_jam_its_own_lie(platoon, attack):
     assert platoon.json(*shlex.split(results["rows"][0]["replay"])[1:])["summary"]["crashes"] == 1
 
 
-def row(defense, crashes=0.0, splits=0.0, time_gap=0.5, comfort=0.04, threat="gap"):
-    rates = {"crash_rate": crashes, "broken_rate": crashes + splits, "clean_crash_rate": 0, "zero": "unbroken"}
-    costs = {"clean_mean_time_gap": time_gap, "clean_ride_comfort": comfort, "clean_false_alarms_per_hour": 0}
-    return {"scenario": "road", "defense": defense, "threat": threat, "complete": True} | rates | costs
-
-
-def test_the_rank_goes_by_crashes_then_splits_then_cost():
-    rows = [
-        row("crashes", 0.01),
-        row("splits", splits=1),
-        row("hangs back", time_gap=2),
-        row("rough", comfort=1),
-        row("best"),
-    ]
-    plan = Plan(defenses=tuple(each["defense"] for each in rows), threats=("gap",))
-    assert rank_defenses(rows, plan, "road") == list(plan.defenses)[::-1]
-
-
 def test_a_weak_evaluation_is_flagged():
-    rows, control = (
-        [row("a", 0.5), row("a", 0.0, threat="minority"), row("a", 1.0, threat="radio")],
-        CONTROL,
-    )
-    assert signs_of_weakness(rows[1], rows, [row(control, 1.0, threat="minority")]) == [
-        "it scores milder than the threat gap, which it contains"
-    ]
-    assert CONTROL_SURVIVES in signs_of_weakness(rows[1], rows, [row(control, threat="minority")])
-    assert not signs_of_weakness(rows[0], rows, [row(control, 1.0)])
+    row = {"complete": True, "certificate_broken": False, "crash_rate": 0.2, "zero": None}
+    script, learner = ({"attack": "step", "crash_rate": 0.2, "trained": trained} for trained in (False, True))
+    assert flags_of(row, [], {"crash_rate": 0.3}) == CONTROL_SURVIVES
+    assert flags_of(row, [script, learner], {"crash_rate": 1.0}) == ""
+    assert "step crashes it more often" in flags_of(row, [script, learner | {"crash_rate": 0.1}], None)

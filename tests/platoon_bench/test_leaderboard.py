@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from defenses import Certificate
-from platoon_bench.leaderboard import Plan, World, run_leaderboard, scoring
+from platoon_bench.leaderboard import Plan, World, run_leaderboard, runner
 from platoon_env import make_scenario
 
 SMALL = shlex.split(
@@ -125,26 +125,20 @@ def test_a_failing_cell_is_reported_and_the_others_go_on(platoon, failure, jobs,
     assert error in Path("runs/bench/index.html").read_text()
 
 
-def test_labels_stay_plain_text_and_doubts_are_flagged(tmp_path, monkeypatch):
-    monkeypatch.setattr(scoring, "certify", lambda *_: Certificate(1e-6, "a wrong proof"))
+def test_labels_stay_plain_text_and_a_broken_proof_is_flagged(tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "certify", lambda *_, **__: Certificate(1e-6, "a wrong proof"))
     label = "=1+$\\x$<script>"
-    attackers = {"scripts": {}, "ppo": {"steps": 1, "validation_episodes": 1}}
-    plan = Plan(
-        {label: World(make_scenario(duration=20), "<b>")},
-        ("average",),
-        ("y3-y5",),
-        attackers,
-        episodes=2,
-        exhaustive=True,
-    )
-    (row,) = run_leaderboard(plan, tmp_path)["rows"]
+    plan = Plan({label: World(make_scenario(duration=20), "<b>")}, ("average",), ("y3-y5",), {"scripts": {}}, 2)
+    (row,) = run_leaderboard(plan, tmp_path, format="svg")["rows"]
     assert "BOUND EXCEEDED" in row["flags"]
-    assert "than any trained attacker" in row["flags"]
     page = (tmp_path / "index.html").read_text()
     assert "&lt;script&gt;" in page
     assert "<script>" not in page
     assert "run <b>" not in page
     assert next(csv.DictReader((tmp_path / "leaderboard.csv").read_text().splitlines()))["scenario"] == f"'{label}"
+    assert r"=1+\$\textbackslash{}x\$\textless{}script" in (tmp_path / "leaderboard.tex").read_text()
+    assert "<script>" not in (tmp_path / "standings.md").read_text()
+    assert "Seeds: test 0 to 1; training 0." in (tmp_path / "heat-map-1.svg").read_text()
 
 
 @pytest.mark.parametrize(
@@ -153,6 +147,7 @@ def test_labels_stay_plain_text_and_doubts_are_flagged(tmp_path, monkeypatch):
         ("--only ocoo", "'oco'"),
         ("--threats gaps", "'gap'"),
         ("--defense absent:thing", "absent"),
+        ("--format jpeg", "svg"),
         ("--jobs 0", "--jobs"),
         ("--budget -1", "budget"),
         ("--only none", "--defense"),

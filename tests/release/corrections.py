@@ -8,7 +8,9 @@ from unittest import mock
 
 import numpy as np
 
+from adversaries.threats import channels_of
 from defenses.voting.fusion import FusedObserver
+from platoon_bench.leaderboard import runner
 from platoon_env.scenarios import LinearModel
 
 
@@ -35,3 +37,8 @@ def undone(guarded, jammed=False):
             if applies:
                 stack.enter_context(patch())
         yield
+
+
+def threats_hold_fixed_sensors():
+    """A named threat held its usual sensors alone, so a detector that trusted the others was never attacked."""
+    return mock.patch.object(runner, "choices_of", lambda threat, scenario: [channels_of(threat)])

@@ -16,7 +16,7 @@ from platoon_bench.reproduction.tables import grids
 from platoon_env import check_defense
 from tests.release import measures
 from tests.release.cases import CASES
-from tests.release.corrections import undone
+from tests.release.corrections import threats_hold_fixed_sensors, undone
 from tests.release.pinned import ENTRY, FOLDERS, RELEASES, assert_holds, entries, pinned, releases_with
 
 
@@ -98,7 +98,8 @@ def test_an_old_comparison_is_kept_and_a_new_one_holds_all_that_it_did(release, 
 @pytest.mark.parametrize("release", releases_with("leaderboard"))
 def test_a_leaderboard_folder_loses_nothing_and_scores_alike(release, stored, platoon):
     before, attackers = pinned("leaderboard/results", release), list(Path("leaderboard/attackers").iterdir())
-    results = rerun(platoon, release, "leaderboard")
+    with threats_hold_fixed_sensors():
+        results = rerun(platoon, release, "leaderboard")
     assert [load_attacker(folder).sensors for folder in attackers] == [("y1",)]
     for old, new in zip(before["rows"], results["rows"], strict=True):
         (worst,) = platoon.json(*shlex.split(old["replay"])[1:])["episodes"]

@@ -15,7 +15,7 @@ for (const button of document.querySelectorAll(".sortable thead button")) {
     for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
     heading.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
     for (const body of heading.closest("table").tBodies) {
-      const rows = [...body.querySelectorAll(":scope > tr:not(.world, .control)")];
+      const rows = [...body.querySelectorAll(":scope > tr:not(.control)")];
       rows.sort((a, b) => compare(a.cells[column], b.cells[column], direction));
       body.append(...rows, ...body.querySelectorAll(".control"));
     }
