@@ -114,6 +114,10 @@ class Registry:
         except Exception as error:  # importing a user's module can raise anything
             cause = f"{type(error).__name__}: {error}{hint_at_hidden_file(target)}"
             raise PlatoonError(f"cannot load the {self.kind} {target!r}: {cause}") from error
+        if self.kind == "attack" and (isinstance(factory, list | tuple) or type(factory).__name__ == "Attack"):
+            return load_attribute("platoon_env.attack:Pool")(
+                factory if isinstance(factory, list | tuple) else [factory]
+            )
         if not callable(factory):
             raise PlatoonError(f"the {self.kind} {target!r} is not a class or function")
         return factory

@@ -109,8 +109,7 @@ def _print_report(results: dict[str, Any], out: Path) -> None:
     for grid in (grid for grid in grids_of(results) if grid.lines):
         print_table(*grid_table(grid))
         print_table(*standings_table(grid))
-    if results["rows"]:
-        header, attacks, caption = attack_table(results)
-        print_table(header, attacks[:_ATTACKS_SHOWN], caption)
-    print(f"{results['reused_cells']} cells were reused, and {len(results['failures'])} failed.")
+    if leaders := [each for each in results["attack_ranking"] if each["crashes"]][:_ATTACKS_SHOWN]:
+        print_table(*attack_table(leaders))
+    print(f"Of the defences' cells, {results['reused_cells']} were reused, and {len(results['failures'])} failed.")
     print(f"The report is {out / 'index.html'}")

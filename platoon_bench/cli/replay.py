@@ -63,7 +63,8 @@ def replay(
         read = read_log(log, pairs("--map", mapping), **options)
         names = dict.fromkeys(defense or replaying.DETECTORS)
         found = replaying.replay(read, names, attack, scenario, changes, false_alarms, seed)
-        title = readable(f"{log.name}, {'clean' if attack.adversary == 'none' else f'with {attack.adversary} added'}")
+        added = f"with {attack.adversary} added to {','.join(attack.threat(found.scenario).sensors)}"
+        title = readable(f"{log.name}, {'clean' if attack.adversary == 'none' else added}")
         if out is not None and unfinished is not None:
             settings = {"attack": describe_attack(attack, attack.threat(found.scenario)), "seed": seed}
             write_replay(exhibits, unfinished, found, settings, title)
@@ -85,8 +86,13 @@ def _print_replay(found: dict[str, Any], title: str) -> None:
     heading = f"{title}: {log['duration']:g} s, {traffic}, a time gap of {log['time_gap']:.2f} s"
     print_table(["sensor", *_MEASURES], [[name, *each.values()] for name, each in log["sensors"].items()], heading)
     print_table(["with no attack", *CLEAN.values()], [[name, *map(each.get, CLEAN)] for name, each in scores.items()])
-    if attacked := {name: each["detection"]["all"] for name, each in scores.items() if "detection" in each}:
-        print_table(["attacked", *SCORES.values()], [[name, *map(each.get, SCORES)] for name, each in attacked.items()])
+    rows = [
+        [name, *map(each["detection"]["all"].get, SCORES), each["recall_without_lie"]]
+        for name, each in scores.items()
+        if "detection" in each
+    ]
+    if rows:
+        print_table(["attacked", *SCORES.values(), "recall without the lie"], rows)
     print(textwrap.fill(found["remark"], 80))
     if scores.keys() != found["defenses"].keys():
         print(textwrap.fill(RECONSTRUCTIONS, 80))

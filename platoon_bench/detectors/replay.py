@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,14 +61,18 @@ def replay(
     Returns:
         For each defence: `honest_suspected`, a share of the mapped sensors' ticks; `false_alarms_per_hour`;
         `longest_lost`, the s for which the estimated gap was over 2 m from the radar's; and, under an attack,
-        `detection` as in `compare`, at the `threshold`.
+        `detection` as in `compare`, at the `threshold`. `recall_without_lie` is what the clean log's own alarms would
+        score in the same ticks; a recall near that shows no detection.
     """
     measured = log if isinstance(log, Survey) else survey(log if isinstance(log, Log) else read_log(log))
     world, attack = _world(measured, scenario, dict(changes or {})), as_attack(attack)
     threat, tape = attack.threat(world), _Tape(measured, world)
-    if threat.on_link or threat.knowledge == "full":
+    if threat.on_link:
+        raise PlatoonError("a log has no car ahead to attack: a replay takes attacks on sensors alone")
+    if threat.knowledge == "full":
         raise PlatoonError(
-            "a log has no true state and no car ahead to attack: a replay takes attacks on sensors alone"
+            "this attacker must see the true state, as a puppet does, and a log has none; "
+            "attack the scenario.toml that --out writes, with platoon run"
         )
     if attack.adversary == "none" and false_alarms_per_hour is not None:
         raise PlatoonError("--false-alarms sets the threshold at which an attack is scored, so it needs an --attack")
@@ -84,7 +88,9 @@ def replay(
         if lies is not None:
             if false_alarms_per_hour is not None:
                 threshold = matched_threshold(played[label], false_alarms_per_hour)
-            played[label] = tape.play(threat, source, lies)[0]
+            unmoved, played[label] = played[label].signals["suspicion"], tape.play(threat, source, lies)[0]
+            by_chance = replace(played[label], signals=played[label].signals | {"suspicion": unmoved})
+            scores[label]["recall_without_lie"] = detection_scores(by_chance, threshold)["all"]["recall"]
             scores[label] |= {"threshold": threshold, "detection": detection_scores(played[label], threshold)}
     return Replay(measured, world, [*measured.warnings, *measured.breaches(world)], scores, played)
 

@@ -52,7 +52,9 @@ def write_replay(
         for name, score in found.defenses.items()
     ]
     headings = {"defense": "defence", **CLEAN}
-    headings |= {f"attacked_{key}": name for key, name in SCORES.items() if f"attacked_{key}" in rows[0]}
+    if "recall_without_lie" in rows[0]:
+        headings |= {f"attacked_{key}": f"attacked: {name}" for key, name in SCORES.items()}
+        headings["recall_without_lie"] = "recall without the lie"
     shown = [row | {"defense": label_of(row["defense"])} for row in rows]
     with unfinished.replacing_all(*exhibits.outdated("replay")):
         write_whole(out / "scenario.toml", "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
@@ -71,7 +73,10 @@ def replay_figure(found: Replay, title: str) -> Figure:
     time, readings = log.start + first.time, first.signals["readings"][:, 0]
     for axis, triple, shift in ((gap_axis, GAP_SENSORS, world.standstill), (speed_axis, SPEED_SENSORS, 0.0)):
         for name, colour in zip(log.of_kind(triple), (plots.GREY, "tan", "thistle"), strict=False):
-            axis.plot(time, readings[:, SENSORS.index(name)] + shift, ".", color=colour, markersize=5, label=name)
+            read, lie = readings[:, SENSORS.index(name)] + shift, first.signals["injection"][:, 0, SENSORS.index(name)]
+            axis.plot(time, read, ".", color=colour, markersize=5, label=name)
+            if lie.any():
+                axis.plot(time, read - lie, ":", color=plots.BLACK, linewidth=0.9, label=f"{name} as logged")
     for number, (axis, (name, played)) in enumerate(zip(alarm_axes, found.played.items(), strict=True)):
         signals, style = {key: each[:, 0] for key, each in played.signals.items()}, {"linewidth": 0.9}
         e, v = signals["estimate"][:, :2].T
@@ -80,7 +85,7 @@ def replay_figure(found: Replay, title: str) -> Figure:
         speed_axis.plot(time, v, color=colour, **style)
         alarms = signals["suspicion"] > found.defenses[name].get("threshold", 0.5)
         bands = (signals["injection"] != 0, -0.4, plots.RED, "attacked"), (alarms, 0.0, plots.BLACK, "alarm")
-        for flags, shift, ink, meaning in bands:
+        for flags, shift, ink, meaning in bands[not signals["injection"].any() :]:
             for row, sensor in enumerate(log.sensors):
                 spans = [(time[at], length * log.dt) for at, length in plots.runs(flags[:, SENSORS.index(sensor)])]
                 axis.broken_barh(spans, (row + shift, 0.4), color=ink, linewidth=0.5, label=None if row else meaning)

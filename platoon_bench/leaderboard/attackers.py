@@ -20,7 +20,7 @@ class Kind(NamedTuple):
     knowledge: Knowledge = "sensors"
     costly: bool = True  # so it is kept for defences that have no proof, and that have yielded
     trained: bool = False
-    learns: bool = False  # against each defence; the control is spared
+    learns: bool = False  # against each defence
     moves: bool = True  # whether what it has found tries every choice of sensors
 
 
@@ -50,8 +50,8 @@ ATTACKERS = {
         prepare=partial(arsenal.scout, algo="cma", steering="puppet"), costly=False
     ),
     "cma-puppet": _learner("cma", "puppet", _rounds(12, 500_000, 128), "always"),
-    "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1)),
     "ppo-puppet": _learner("ppo", "puppet", _rounds(6, 131_072, 128), "in full"),
+    "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1)),
     "ppo-ghost": _learner("ppo", "ghost", _PATIENT),
     "ppo": _learner("ppo", "phantom", _PATIENT),
     "ppo-raw": _learner("ppo", "raw", _BRIEF),

@@ -7,8 +7,6 @@ from platoon_bench.leaderboard.ranking import Record
 from platoon_bench.leaderboard.tables import costs
 from platoon_bench.reports.pages import counted, listed
 
-_TOLD = 3  # of the defences that share the first rank
-
 
 def finding(results: Record) -> list[str]:
     """A paragraph for each world, one on the attacks, and one on how far to trust them."""
@@ -27,7 +25,8 @@ def _world(grid: Grid) -> Iterable[str]:
         first = "ranks first" if len(best) == 1 else "share the first rank"
         standing = f"{first} of {len(ranked)} defences" if ranked[1:] else "is the only ranked defence"
         yield f"{where} {listed([line.label for line in best])} {standing}."
-        yield from map(_record, best[:_TOLD])
+        for record in dict.fromkeys(map(_record, best)):
+            yield f"{listed([line.label for line in best if _record(line) == record])}: {record}"
         if unranked := [line.label for line in grid.lines if not line.rank]:
             yield f"There is no rank for {listed(unranked)}, for want of a complete result under every threat."
     if unsafe := [line.label for line in grid.lines if line.unattacked["clean_crash_rate"]]:
@@ -47,10 +46,10 @@ def _record(line: Line) -> str:
     proven, unbroken = (
         [name for name, each in squares.items() if each.zero == zero] for zero in ("proven", "unbroken")
     )
-    parts = under("crashed", crashed, "and") + under("is proven not to crash", proven, "or")
-    parts += under("stood, with no proof,", unbroken, "and")
-    parts += under("split the platoon", [name for name, each in squares.items() if each.splits], "and")
-    return f"With a time gap of {costs(line)[0]} s, {line.label} {'; it '.join(parts)}."
+    parts = under("crashed", crashed, "and") + under("proven not to crash", proven, "or")
+    parts += under("unbroken, with no proof,", unbroken, "and")
+    parts += under("split", [name for name, each in squares.items() if each.splits], "and")
+    return f"{'; '.join(parts)}; a time gap of {costs(line)[0]} s."
 
 
 def _attacks(results: Record) -> str:

@@ -3,7 +3,7 @@
 from platoon_bench.leaderboard.records import Row, Single
 from platoon_bench.reports.monitor import BROKEN_BOUND
 
-CONTROL_SURVIVES = "a detector that never alarms survives this threat too, so a low score says little"
+CONTROL_SURVIVES = "a detector that never alarms survives most episodes of this threat too, so a low score says little"
 INCOMPLETE = "some attackers failed, so the score may be too kind"
 
 

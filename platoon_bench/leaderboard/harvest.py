@@ -1,5 +1,6 @@
 """What the cells of a run gave, and which of their attacks count under each threat."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,11 +60,15 @@ class Harvest:
             own = place.attacker
             return place.row != row.row, place.threat, _ORDER[own] if isinstance(own, str) else len(_ORDER) + own
 
+        @functools.cache
+        def counts(sensors: str, at_once: int | None) -> bool:
+            return allows(row.threat, scenario, sensors.split(","), at_once)
+
         return [
             (place, attack)
             for place in sorted((place for place in self.played if place[:2] == row[:2]), key=order)
             for attack in self.played[place].result
-            if allows(row.threat, scenario, attack.sensors.split(","), attack.at_once)
+            if counts(attack.sensors, attack.at_once)
         ]
 
 

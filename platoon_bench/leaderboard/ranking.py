@@ -88,8 +88,12 @@ def rank_attacks(contests: list[Contest]) -> list[Record]:
             found = {"crashes": own, "only_crashes": own & (breakers == 1), "splits": split[family]}
             counts[family].update({"tried": len(own)} | {key: int(flags.sum()) for key, flags in found.items()})
             victims[family] |= {contest.defense} if own.any() else set()
-    ranked = sorted(counts, key=lambda family: [-counts[family][key] for key in ("crashes", "only_crashes", "splits")])
-    return [{"attack": family, **counts[family], "defenses": sorted(victims[family])} for family in ranked]
+    merits = {family: [own[key] for key in ("crashes", "only_crashes", "splits")] for family, own in counts.items()}
+    return [
+        {"rank": 1 + sum(other > merits[family] for other in merits.values()), "attack": family}
+        | {**counts[family], "defenses": sorted(victims[family])}
+        for family in sorted(merits, key=merits.__getitem__, reverse=True)
+    ]
 
 
 def _by_family(attacks: list[Played], unattacked: list[Metrics], key: Literal["collisions", "split"]) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from platoon_bench.reports.exhibits import FORMATS, Exhibits
 from platoon_bench.reports.monitor import BROKEN_BOUND
 from platoon_bench.reports.pages import write_csv, write_page
 from platoon_bench.reports.road_space import ACC
+from platoon_bench.reports.tables import star_note
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, SPLIT_DISTANCE, SPLIT_TIME
-from platoon_env.registry import RECONSTRUCTIONS
 
 REPORT_FILES = (
     *(f"{name}.{ending}" for name in ("leaderboard", "standings", "attack-ranking") for ending in ("csv", "md", "tex")),
@@ -32,8 +32,9 @@ def write_report(exhibits: Exhibits, plan: Plan, results: Record) -> None:
     exhibits.table("leaderboard", rows, *map(tables.grid_table, grids))
     shown = (table(grid) for grid in grids for table in (tables.standings_table, tables.advice_table))
     exhibits.table("standings", _joined(results["standings"], "outranked_by"), *shown)
-    attacks = [{"rank": rank} | each for rank, each in enumerate(results["attack_ranking"], start=1)]
-    exhibits.table("attack-ranking", _joined(attacks, "defenses"), tables.attack_table(results))
+    exhibits.table(
+        "attack-ranking", _joined(results["attack_ranking"], "defenses"), tables.attack_table(results["attack_ranking"])
+    )
     write_csv(exhibits.folder / "attacks.csv", results["attacks"])
     for number, grid in numbered.items():
         exhibits.figure(f"heat-map-{number}", grid_figure(grid, plan.episodes))
@@ -55,10 +56,10 @@ def _write_page(path: Path, results: Record, drawings: dict[str, Drawing], credi
         "grids": [grid for grid in grids_of(results) if grid.lines],
         "drawings": drawings,
         "tables": tables,
-        "attack_table": tables.attack_table(results),
+        "attack_table": tables.attack_table(results["attack_ranking"]),
         "percent": percent,
         "meanings": MEANINGS,
-        "reconstructions": RECONSTRUCTIONS,
+        "star_note": star_note(row["defense"] for row in results["rows"]),
         "false_alarms": FALSE_ALARMS_PER_HOUR,
         "split": {"distance": SPLIT_DISTANCE, "time": SPLIT_TIME},
         "same_time_gap": SAME_TIME_GAP,

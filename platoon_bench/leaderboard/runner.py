@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from platoon_bench.jobs.cells import Cell, Failure, Result
 from platoon_bench.jobs.parcels import Cast, Parcel, pack
 from platoon_bench.jobs.store import Done, Store
 from platoon_bench.jobs.users_files import fresh_imports
-from platoon_bench.leaderboard.attackers import ATTACKERS, SCOUT
+from platoon_bench.leaderboard.attackers import ATTACKERS, SCOUT, Kind
 from platoon_bench.leaderboard.cells import AttackCell, CleanCell, Played, table
 from platoon_bench.leaderboard.harvest import Harvest, Place
 from platoon_bench.leaderboard.own_attacks import within
@@ -23,9 +24,9 @@ from platoon_env.protocols import Threat
 from platoon_env.registry import DEFENSES, name_of
 from platoon_env.scenarios import Scenario
 
-YIELD = 2.0  # m by which an attack has closed the least gap, in some episode
+YIELD = 2.0  # m by which an attack has closed the least gap, or raised the worst spacing error, in some episode
 FALLEN, PROVEN = "every seed had already crashed", "it is proven not to crash"
-FIRM = f"no cheaper attack had crashed it, split it or closed its gap by {YIELD:g} m"
+FIRM = f"no cheaper attack had crashed it, or moved it by {YIELD:g} m"
 
 
 def pack_plan(plan: Plan) -> dict[Place, Parcel]:
@@ -61,11 +62,7 @@ def run_cells(plan: Plan, parcels: dict[Place, Parcel], store: Store, progress: 
     rows = [pair._replace(threat=threat) for pair in pairs for threat in plan.threats_in(pair.world)]
     depths = {row: _depth(row.threat, plan.threats_in(row.world), plan.worlds[row.world].scenario) for row in rows}
     waves = [
-        [
-            row._replace(attacker=name)
-            for row in rows
-            if depths[row] == depth and not (kind.learns and row.defense == CONTROL)
-        ]
+        [row._replace(attacker=name) for row in rows if depths[row] == depth and _meets(kind, row.defense)]
         for name, kind in ATTACKERS.items()
         for depth in sorted(set(depths.values()))
         if name in plan.attackers
@@ -98,6 +95,11 @@ def run_cells(plan: Plan, parcels: dict[Place, Parcel], store: Store, progress: 
         run({place: attack_cell(place) for place in places if place not in harvest.skipped}, harvest.played)
     progress(total, total)
     return harvest
+
+
+def _meets(kind: Kind, entrant: str) -> bool:
+    """No long training is spent on a yardstick, and none at all on the control."""
+    return not (kind.learns and (entrant == CONTROL or (kind.costly and entrant in YARDSTICKS)))
 
 
 def _certificate(row: Place, plan: Plan) -> Certificate:
@@ -149,6 +151,7 @@ def _why_needless(place: Place, plan: Plan, harvest: Harvest) -> str | None:
 
 
 def _has_yielded(attacks: list[Played], unattacked: list[Metrics]) -> bool:
-    before = {key: np.array([each.get(key) for each in unattacked]) for key in ("collisions", "split", "min_gap")}
-    worse = [table(attacks, key) > before[key] for key in ("collisions", "split")]
-    return bool(np.any([*worse, table(attacks, "min_gap") < before["min_gap"] - YIELD]))
+    def added(metric: str) -> Any:
+        return table(attacks, metric) - np.array([each.get(metric) for each in unattacked])
+
+    return bool(np.any([added("collisions") > 0, added("min_gap") < -YIELD, added("max_platoon_error") > YIELD]))

@@ -90,9 +90,9 @@ def cost_table(grid: Grid) -> Table:
     return table_of([{"name": line.label, **line.unattacked} for line in grid.all_lines], {"name": "defence"} | _COSTS)
 
 
-def attack_table(results: Record) -> Table:
+def attack_table(ranking: list[Record]) -> Table:
     """The attacks, best first, with their counts of episodes."""
-    return table_of(results["attack_ranking"], {"attack": "attack"} | _ATTACKS, "Attacks, by the episodes they crash.")
+    return table_of(ranking, {"attack": "attack"} | _ATTACKS, "Attacks, by the episodes they crash.")
 
 
 def costs(line: Line) -> tuple[str, str]:

@@ -44,7 +44,7 @@ def _outcome(objective: ObjectiveName, attacked: Episodes, clean: Episodes) -> s
         nearest = f"the least gap is {found['min_gap']:.3g} m, against {usual['min_gap']:.3g} m with no attack"
         return (
             f"{lying} found no {'crash' if objective == 'collision' else 'split'} in {count} held-out episodes; "
-            f"{nearest}. That is no proof of safety: another --seed, or more --steps, may find one."
+            f"{nearest}. That is no proof of safety: other --sensors, another --seed or more --steps may find one."
         )
     when = f", after {found['first_collision']:.3g} s on average" if objective == "collision" else ""
     how_often = f"{found[key]} of {count} held-out episodes{when}"

@@ -27,7 +27,7 @@ def learning_curve(progress: Path, title: str) -> Figure:
         axes[2].plot(harm.idxmax(), harm.max(), "o", color=plots.RED, fillstyle="none", markersize=11, label="kept")
         plots.side_legend(axes[2])
     axes[1].set_ylim(-4, 104)
-    axes[2].set_xlim(left=0)
+    axes[2].set(xlim=(0, None), ylim=(0, 1.1 * axes[2].get_ylim()[1]))
     axes[2].set_xlabel("steps of the env")
     axes[2].xaxis.set_major_formatter(EngFormatter())
     return figure

@@ -134,7 +134,8 @@ def test_a_users_attack_is_ranked_under_its_own_name_and_replays(platoon):
     results = platoon.json(*bench, "--attackers", "pretrained", "--attack", "mine.py:Lie")
     mine, ours = results["attack_ranking"]
     assert mine == {"attack": "mine.py:Lie", "tried": 6, "crashes": 3, "only_crashes": 3, "splits": 0} | {
-        "defenses": ["guarded"]
+        "rank": 1,
+        "defenses": ["guarded"],
     }
     assert (ours["attack"], ours["crashes"]) == ("oco-breaker", 0)
     assert "mine.py:Lie" in [row["attack"] for row in csv.DictReader(Path("b/attacks.csv").read_text().splitlines())]

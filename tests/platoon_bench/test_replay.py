@@ -72,6 +72,7 @@ def test_it_measures_a_log_scores_it_and_writes_a_scenario_to_attack(platoon):
     )
     assert score["honest_suspected"] < 0.01 and score["longest_lost"] < 0.5
     assert score["detection"]["y2"]["recall"] > 0.95 and score["detection"]["y2"]["delay"] == 0
+    assert score["recall_without_lie"] < 0.05
     assert Path("r/replay.png").stat().st_size > 10_000
     car = make_scenario("r/scenario.toml")
     assert car.absent == ("y5", "y6", "y8", "y9") and car.duration == pytest.approx(119.9)
@@ -123,6 +124,7 @@ def test_a_bad_map_is_named(platoon, changes, message):
     ("more", "message"),
     [
         (["--from", 500], "needs 3 s"),
+        (["--attack", "step", "--knowledge", "full"], "must see the true state"),
         (["--attack", "step", "--sensors", "radio"], "attacks on sensors alone"),
         (["--attack", "step", "--sensors", "y6"], "y6 cannot be attacked"),
         (["--defense", "guarded"], "needs y6 and y8 and y9"),

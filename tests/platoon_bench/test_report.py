@@ -91,21 +91,19 @@ def test_a_rare_crash_is_not_rounded_to_none():
 
 def test_the_finding_follows_the_results(results):
     assert "shield ranks first of 3 defences." in told(results)
-    assert "With a time gap of 0.50 s, shield is proven not to crash under y3-y5 or radio." in told(results)
+    assert "shield: proven not to crash under y3-y5 or radio; a time gap of 0.50 s." in told(results)
     assert "quick run, with 6 episodes" in told(results)
 
     results["settings"]["quick"] = False
     rows_of(results, "shield")[1]["certificate_broken"] = True
-    assert "proven not to crash under y3-y5; it stood, with no proof, under radio" in told(results)
+    assert "proven not to crash under y3-y5; unbroken, with no proof, under radio" in told(results)
     assert "A proof is contradicted in 1 result," in told(results)
     assert "quick" not in told(results)
 
     results["standings"][1]["rank"] = 1
     assert "shield and chong share the first rank of 3 defences" in told(results)
     unrank(results, "shield", "average")
-    assert "chong is the only ranked defence. With a time gap of 0.50 s, chong crashed under radio (100%)" in told(
-        results
-    )
+    assert "chong is the only ranked defence. chong: crashed under radio (100%)" in told(results)
     assert "no rank for average and shield" in told(results)
     unrank(results, "chong")
     assert "no defence has a rank" in told(results)

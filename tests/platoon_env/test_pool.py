@@ -94,3 +94,11 @@ def test_a_dataset_names_the_member_and_takes_a_folder_of_attackers(platoon, pup
 def test_a_bad_pool_is_named(make, message):
     with pytest.raises(PlatoonError, match=message):
         lies(make())
+
+
+def test_a_list_or_an_attack_in_a_file_is_a_pool(tmp_path):
+    (file := tmp_path / "mine.py").write_text(
+        "from platoon_env import Attack\none = Attack('step', 'y6')\nboth = [one, Attack('ramp', 'y8')]"
+    )
+    threats = [Attack(f"{file}:{name}").threat(make_scenario()) for name in ("one", "both")]
+    assert [threat.sensors for threat in threats] == [("y6",), ("y6", "y8")]
