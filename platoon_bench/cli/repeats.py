@@ -16,6 +16,7 @@ _OVERRIDES = {
     "--vary budget": "--budget",
     "--vary at_once": "--at-once",
     "--vary defense": "--defense",
+    "--vary attack": "--attack",
 }
 
 

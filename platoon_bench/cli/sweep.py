@@ -30,7 +30,7 @@ def sweep(
         list[str] | None,
         Option(
             metavar="KEY=A,B,C",
-            help="A scenario key, an option of the attack or the defence, budget, at_once or defense. Once or twice.",
+            help="A scenario key, an option of the attack or the defence, budget, at_once, defense or attack.",
         ),
     ] = None,
     defense: Defense = "oco",

@@ -48,7 +48,7 @@ def draw_worst_episode(plan: Plan, line: Line) -> Drawing:
 
 def grid_figure(grid: Grid, episodes: int) -> Figure:
     """Defences by threats, best first, with their costs beside them and the yardsticks set apart below."""
-    lines, columns = grid.all_lines, [*grid.threats, "no attack", "time gap, s", "cars an hour"]
+    lines, columns = grid.all_lines, [*grid.threats, "no attack", "time gap (s)", "cars an hour"]
     labels = [_wrapped(f"{line.rank}. {line.label}" if line.rank else line.label, 32) for line in lines]
     heights = [index + 0.4 * (index >= len(grid.lines)) for index in range(len(lines))]
     width = max(7.0, 0.5 + _LETTER * min(32, max(map(len, labels))) + _COLUMN * len(columns))

@@ -163,7 +163,7 @@ class _Film:
             rear = np.clip(fronts[target + 1] + believed[target] * scale, -2 * car, _WIDTH)
             pen.dashed_box(rear, _LANE - half, rear + car, _LANE + half, ORANGE)
             middle = np.clip(rear + car / 2, 110, _WIDTH - 110)
-            pen.text(middle, _LANE - half - 9, f"where car {target + 2} believes the car ahead is", ORANGE, 12, "mm")
+            pen.text(middle, _LANE - half - 9, f"where car {target + 2} believes the car ahead is", BLACK, 12, "mm")
 
     def _draw_backdrop(self, title: str) -> Image.Image:
         image = Image.new("RGB", (_WIDTH * _FINER, _HEIGHT * _FINER), "white")

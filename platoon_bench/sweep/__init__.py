@@ -27,12 +27,7 @@ __all__ = ["run_sweep"]
 
 SWEEP_FORMAT = 2  # which adds `seeds`
 _REPORT_FILES = tuple(f"sweep.{ending}" for ending in ("json", "csv", "md", "tex", *FORMATS))
-_SHOWN = {
-    "splits": "splits",
-    "min_gap": "least gap, m",
-    "mean_time_gap": "time gap, s",
-    "ride_comfort": "comfort, m/s²",
-}
+_DRIVING = {"min_gap": "least gap, m", "mean_time_gap": "time gap, s", "ride_comfort": "comfort, m/s²"}
 _COSTS = {"clean_time_gap": "time gap with no attack, s", "cars_per_hour": "cars an hour"}
 
 
@@ -55,7 +50,7 @@ def run_sweep(
 
     Args:
         vary: one or two keys, each with its values. A key is a scenario key, an option of the attack or of the
-            defence, "budget", "at_once" or "defense".
+            defence, "budget", "at_once", "defense" or "attack".
         overwrite: compute every point anew, and keep the old ones in `earlier-N`.
         format: of the plot: "png", "pdf" or "svg".
         cost: also drive each point with no attack, for its time gap and its cars an hour, and add radar-only ACC.
@@ -96,7 +91,8 @@ def run_sweep(
         results = {"format": SWEEP_FORMAT, **exhibits.origin, "settings": settings, "rows": rows}
         store.keep_another_report("sweep.json", results, _REPORT_FILES)
         write_json(folder / "sweep.json", results)
-        who = versus(name_of(cast.attack.adversary), "each defence" if "defense" in values else name_of(defense))
+        attacker = "each attack" if "attack" in values else name_of(cast.attack.adversary)
+        who = versus(attacker, "each defence" if "defense" in values else name_of(defense))
         title = f"{who}, {counted(episodes, 'episode')}"
         exhibits.table("sweep", rows, sweep_table(results)._replace(caption=f"{title}."))
         exhibits.figure("sweep", sweep_figure(rows, shown, title, casts[0].attack.threat(casts[0].scenario).sensors))
@@ -106,8 +102,8 @@ def run_sweep(
 def sweep_table(results: Mapping[str, Any]) -> Table:
     """The main columns of `sweep.csv`."""
     varied, (first, last) = results["settings"]["vary"], results["seeds"]["episodes"]
-    headings = {key: key for key in varied} | {"crashes": f"crashes of {last - first + 1}"} | _SHOWN
-    headings |= _COSTS if any("cars_per_hour" in row for row in results["rows"]) else {}
+    headings = {key: key for key in varied} | {"crashes": f"crashes of {last - first + 1}", "splits": "splits"}
+    headings |= _COSTS if any("cars_per_hour" in row for row in results["rows"]) else _DRIVING
     return table_of([row | {key: str(row[key]) for key in varied} for row in results["rows"]], headings)
 
 

@@ -1,6 +1,7 @@
 """A sweep's picture: a few metrics against the first varied key, with a line for each value of the second."""
 
 import numbers
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,7 +41,7 @@ def sweep_figure(
     numeric = all(isinstance(value, numbers.Real) and not isinstance(value, bool) for value in values)
     places = np.array(values if numeric else range(len(values)), float)
     labels = [_label(second[0][0], value, channels) for value in second[0][1]] if second else [""]
-    remark = "bars are 95% intervals" + ", and lines are set a little apart" * (len(labels) > 1)
+    remark = "bars are 95% intervals" + ", and lines are set apart" * (numeric and len(labels) > 1)
     figure, axes = plots.panels(2, f"{title}; {remark}", columns=2, height=2.8)
     if numeric and places.min() > 0 and places.max() > _WIDE_RANGE * places.min():
         axes[0].set_xscale("log")
@@ -48,12 +49,14 @@ def sweep_figure(
     for axis, (metric, meaning) in zip(axes, panels.items(), strict=True):
         table = np.array([[row.get(metric + end) for end in ("", "_low", "_high")] for row in rows], float)
         table = table.reshape(len(values), -1, 3)[places.argsort()] * (100 if metric in _RATES else 1)
-        for line, label in enumerate(labels):
+        is_shared = metric in _COSTS and (table == table[:, :1]).all()  # as when the lines are attacks
+        for line, label in enumerate(labels[:1] if is_shared else labels):
             middle, low, high = table[:, line].T
             style: dict[str, Any] = {"color": _COLOURS[line % 8], "marker": "osD^vPX*"[(line + line // 8) % 8]}
             style |= {"linestyle": ("-", "--", "-.", ":")[line % 4] if numeric else "", "fillstyle": "none"}
+            style |= {"color": plots.BLACK, "fillstyle": "full"} if is_shared else {}
             drawn = axis.errorbar(np.sort(places), middle, np.abs([middle - low, high - middle]), label=label, **style)
-            beside = (line - (len(labels) - 1) / 2) * min(_APART, 8 * _APART / len(labels))
+            beside = (not is_shared) * (line - (len(labels) - 1) / 2) * min(_APART, 8 * _APART / len(labels))
             for part in drawn.get_children():
                 part.set_transform(offset_copy(axis.transData, figure, x=beside, units="points"))
         axis.set_ylabel(meaning)
@@ -63,17 +66,20 @@ def sweep_figure(
         elif metric in _COSTS or (metric == "ride_comfort" and axis.get_ylim()[0] < 0):
             axis.set_ylim(bottom=0)  # Student's interval knows nothing of an RMS being positive
     if not numeric:
-        axes[0].set_xticks(places, map(str, values), parse_math=False)
+        names = [textwrap.fill(str(each), max(8, 60 // len(values)), break_long_words=False) for each in values]
+        for axis in axes:
+            axis.set_xticks(places, names, parse_math=False)
         axes[0].set_xlim(-0.5, len(places) - 0.5)
     for axis in axes[2:]:
         axis.set_xlabel(f"{key} ({unit})" if (unit := _unit(key, channels)) else key)
     if second:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 
 def _label(key: str, value: object, channels: Sequence[str]) -> str:
-    return f"{key} = {value} {_unit(key, channels)}".removeprefix("defense = ").strip().replace("$", r"\$")
+    label = str(value) if key in ("defense", "attack") else f"{key} = {value} {_unit(key, channels)}"
+    return label.strip().replace("$", r"\$")
 
 
 def _unit(key: str, channels: Sequence[str]) -> str:

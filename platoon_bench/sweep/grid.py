@@ -17,6 +17,7 @@ from platoon_env.storage import plain
 
 MAX_POINTS = 10_000
 _LIMITS = ("budget", "at_once")  # of the threat
+_PLAYERS = ("defense", "attack")
 
 
 class _Acc(str):
@@ -61,11 +62,12 @@ def changed(cast: Cast, values: dict[str, Any]) -> Cast:
         headway = {"headway": scenario.headway} if values.keys() & {"headway", "scenario.headway"} else {}
         return Cast(make_scenario(with_acc(scenario), **headway), NO_DEFENSE, attack)
     scenario, defense, attack = cast._replace(defense=values.get("defense", cast.defense))
+    attack = dataclasses.replace(attack, adversary=values.get("attack", attack.adversary))
     changes: dict[str, dict[str, Any]] = {"scenario": {}, "attack": {}, "defense": {}}
     for key, value in values.items():
         if key in _LIMITS:
             attack = dataclasses.replace(attack, **{key: value})
-        elif key != "defense":
+        elif key not in _PLAYERS:
             owner, name = _owner(key, scenario, defense, attack)
             if name in {"attack": attack.options, "defense": split_options(name_of(defense))[1]}.get(owner, ()):
                 raise PlatoonError(f"{key} is both varied and given a fixed value; leave one of them out")
@@ -99,10 +101,10 @@ def _owner(key: str, scenario: Scenario, defense: DefenseSource, attack: Attack)
         check_keys("owner of a key", [prefix], known)
         return prefix, name
     owners = [owner for owner, names in known.items() if key in names]
-    if not owners and key in ("attack", "sensors"):
-        raise PlatoonError(f"a sweep cannot vary the {key}; run a sweep for each, or cross them with `platoon bench`")
+    if not owners and key == "sensors":
+        raise PlatoonError("a sweep cannot vary the sensors; vary attacks that have their own, or use `platoon bench`")
     if not owners:
-        raise unknown("key to vary", key, [*_LIMITS, "defense", *itertools.chain(*known.values())])
+        raise unknown("key to vary", key, [*_LIMITS, *_PLAYERS, *itertools.chain(*known.values())])
     if len(owners) > 1 or key in COLUMNS:
         raise PlatoonError(f"{key} is ambiguous; write {' or '.join(f'{owner}.{key}' for owner in owners)}")
     return owners[0], key

@@ -38,7 +38,8 @@ def _picture(simulator: Simulator, platoon: int, number: int) -> NDArray[np.uint
     error, believed_speed = simulator.verdict.estimate[row, :2]
     believed = error + scenario.standstill + scenario.headway * believed_speed
     ghost = _on_screen(_BUMPER + believed * _SCALE)
-    pen.rounded_rectangle((ghost, _LANE - 17, ghost + _CAR, _LANE + 17), 7, outline=_ORANGE, width=3)
+    if abs(believed - simulator.gap[row]) > 1:  # m; around the true car, it would seem a highlight
+        pen.rounded_rectangle((ghost, _LANE - 12, ghost + _CAR, _LANE + 12), 6, outline=_ORANGE, width=2)
     _draw_span(pen, _LANE - 38, -14, simulator.gap[row], "true gap", _INK)
     _draw_span(pen, _LANE + 38, 15, believed, "believed gap", _ORANGE)
     _draw_sensors(pen, simulator, row)

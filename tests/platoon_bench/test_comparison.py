@@ -16,8 +16,8 @@ from platoon_env.metrics import DETECTION_SIGNALS, detection_curve, detection_sc
 from platoon_env.storage import claiming
 
 SMALL = shlex.split("compare --only median,average --episodes 8 --set duration=40")
-FILES = ["attacks.csv", "comparison.json", "curves.csv", "defenses.csv", "precision-recall.png", "roc.png"]
-FILES += ["sensors.csv"]
+FILES = ["attacks.csv", "comparison.json", "curves.csv", "defenses.csv", "defenses.md", "defenses.tex"]
+FILES += ["precision-recall.png", "roc.png", "sensors.csv"]
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def test_an_interrupted_overwrite_mixes_no_runs_and_can_be_repeated(platoon, mon
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", swap_one)
         platoon(*unattacked, "--overwrite", status=130)
-    assert [path.name for path in Path("c").glob("[!.]*")] == ["defenses.csv"]
+    assert sorted(path.name for path in Path("c").glob("[!.]*")) == ["defenses.csv", "defenses.md", "defenses.tex"]
     platoon(*unattacked)
     assert pd.read_csv("c/curves.csv").empty
 

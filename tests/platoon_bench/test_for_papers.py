@@ -85,4 +85,12 @@ def test_a_sweep_sets_the_cost_beside_acc(platoon):
     assert "amplitude (m/s²)" in Path("runs/sweep/sweep.svg").read_text(encoding="utf-8")
     rows = platoon.json(*sweep.split(), "--vary", "headway=0.8,1.5")["rows"]
     assert [row["clean_time_gap"] for row in rows] == pytest.approx([0.8, 0.8, 1.5, 1.5], abs=0.02)
+    varied = "--vary defense=average --vary attack=none,insider --set duration=20"
+    rows = platoon.json("sweep", *varied.split(), "--episodes", 2, "--jobs", 1, "--cost")["rows"]
+    assert [(row["attack"], row["crashes"]) for row in rows] == [
+        ("none", 0),
+        ("insider", 2),
+        ("none", 0),
+        ("insider", 0),
+    ]
     assert "just one key" in platoon.refusal(*sweep.split(), "--vary", "headway=1", "--vary", "amplitude=1")

@@ -66,7 +66,7 @@ def test_a_reproduction_is_replaced_as_a_whole(platoon, monkeypatch):
     monkeypatch.setattr(reproduction, "run_experiments", lambda *_: None)
     monkeypatch.setattr(reproduction, "make_tables", lambda _: tables)
     monkeypatch.setattr(reproduction, "make_figures", lambda *_: dict.fromkeys(reproduction.CAPTIONS, None))
-    monkeypatch.setattr(reproduction, "as_bytes", lambda _: bytes(100_000))
+    monkeypatch.setattr(reproduction, "as_bytes", lambda _, credit: bytes(100_000))
     Path("o").mkdir()
     for name in ("results.json", "f1.csv", "index.html"):
         Path("o", name).write_text("old")
