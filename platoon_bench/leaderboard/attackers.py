@@ -1,4 +1,4 @@
-"""The table of our attackers. They run in its order, which is that of their cost."""
+"""The table of our attackers. They run in its order: the cheap ones, and then the costly ones, strongest first."""
 
 from collections.abc import Callable
 from functools import partial
@@ -51,7 +51,7 @@ ATTACKERS = {
     ),
     "cma-puppet": _learner("cma", "puppet", _rounds(12, 500_000, 128), "always"),
     "ppo-puppet": _learner("ppo", "puppet", _rounds(6, 131_072, 128), "in full"),
-    "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1)),
+    "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1), "in full"),
     "ppo-ghost": _learner("ppo", "ghost", _PATIENT),
     "ppo": _learner("ppo", "phantom", _PATIENT),
     "ppo-raw": _learner("ppo", "raw", _BRIEF),

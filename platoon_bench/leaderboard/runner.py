@@ -104,7 +104,9 @@ def _meets(kind: Kind, entrant: str) -> bool:
 
 def _certificate(row: Place, plan: Plan) -> Certificate:
     """The proofs count liars, whichever sensors those are, so one choice stands for all."""
-    scenario = plan.world_of(row.world, row.defense).scenario
+    if row.defense in YARDSTICKS:
+        return Certificate(None, "it has no defence")
+    scenario = plan.worlds[row.world].scenario
     usual = choices_of(row.threat, scenario)[0]
     return certify(scenario, plan.entrants[row.defense], usual, at_once=at_once_of(row.threat))
 
