@@ -26,7 +26,7 @@ class Kind(NamedTuple):
 
 def _learner(algo: str, steering: str, full: Effort, runs: Any = "on request") -> Kind:
     prepare = partial(arsenal.learner, algo=algo, steering=steering)
-    quick = _rounds(1, 300_000, 8) if algo == "cma" else {"steps": 32_768, "validation_episodes": 8}
+    quick = _rounds(1, 200_000, 8) if algo == "cma" else {"steps": 32_768, "validation_episodes": 8}
     return Kind(prepare, full, quick, runs, "full" if steering == "puppet" else "sensors", trained=True, learns=True)
 
 
@@ -44,7 +44,7 @@ _MANY_UPDATES = {"hyper": {"gradient_steps": 32}}  # for each step of the 128 en
 SCOUT = "cma-scout"
 ATTACKERS = {
     "scripts": Kind(arsenal.scripts, {}, {}, "always", costly=False),
-    "pretrained": Kind(arsenal.pretrained, {}, {}, "always", costly=False, trained=True),
+    "pretrained": Kind(arsenal.pretrained, {}, {}, "in full", costly=False, trained=True),
     "free-form": Kind(arsenal.free_form, _search(12, 48, 1), _search(4, 24, 1), "always", costly=False),
     SCOUT: _learner("cma", "puppet", _rounds(1, 250_000, 16), "in full")._replace(
         prepare=partial(arsenal.scout, algo="cma", steering="puppet"), costly=False

@@ -87,9 +87,10 @@ class Plan:
 
     @classmethod
     def quick(cls) -> Self:
-        """A small plan: the road alone, fewer seeds, a short search and a short training."""
+        """A small plan: a minute on the road, fewer seeds, a short search and a short training."""
         attackers = {name: kind.quick for name, kind in ATTACKERS.items() if kind.runs == "always"}
-        return cls(worlds={"road": built_in_world("road")}, attackers=attackers, episodes=20)
+        road = World(make_scenario("road", duration=60), "--scenario road --set duration=60")
+        return cls(worlds={"road": road}, attackers=attackers, episodes=20)
 
     @property
     def is_quick(self) -> bool:

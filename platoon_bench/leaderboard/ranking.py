@@ -29,7 +29,8 @@ class Merits(NamedTuple):
     """A defence's safety and service in one world, for each seed. Less is better."""
 
     crashes: Floats  # the number of threats under which it crashes, with unattacked driving as one more
-    broken: Floats  # likewise, under which it crashes or splits; so a crash cannot hide a split
+    unprovoked: Floats  # 1 if it crashes with no attack, which no strength under attack makes up for
+    broken: Floats  # the threats under which it crashes or splits; so a crash cannot hide a split
     time_gap: Floats  # s, with no attack; at least the headway, since tailgating is no service
 
 
@@ -44,12 +45,12 @@ def merits_of(contests: list[Contest], headway: float) -> Merits:
 
     crashed = happens("collisions")
     time_gaps = np.array([max(headway, episode["mean_time_gap"] or 0) for episode in unattacked])
-    return Merits(crashed.sum(axis=0), (crashed | happens("split")).sum(axis=0), time_gaps)
+    return Merits(crashed.sum(axis=0), 1 * crashed[0], (crashed | happens("split")).sum(axis=0), time_gaps)
 
 
 def outranks(first: Merits, second: Merits) -> bool:
     """Whether it is no worse in any merit, and better in one on more seeds than chance explains: a sign test."""
-    leads = [(other - own, same) for own, other, same in zip(first, second, (0, 0, SAME_TIME_GAP), strict=True)]
+    leads = [(other - own, same) for own, other, same in zip(first, second, (0, 0, 0, SAME_TIME_GAP), strict=True)]
 
     def is_clear(lead: Floats, same: float) -> bool:
         wins, losses = int((lead > same).sum()), int((lead < -same).sum())

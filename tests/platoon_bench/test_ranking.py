@@ -16,7 +16,7 @@ FLAWED = {name: f"baselines.flawed:{name}" for name in ("Blind", "Unforgiving", 
 
 def merits(crashes=0, splits=0, time_gap=0.5, first_crash=0):
     crashed = (first_crash <= SEEDS) & (first_crash + crashes > SEEDS)
-    return Merits(1 * crashed, 1 * (crashed | (100 - splits <= SEEDS)), np.full(100, time_gap))
+    return Merits(1 * crashed, 0 * SEEDS, 1 * (crashed | (100 - splits <= SEEDS)), np.full(100, time_gap))
 
 
 def test_a_defence_outranks_another_only_beyond_chance_and_at_no_cost():
@@ -28,6 +28,11 @@ def test_a_defence_outranks_another_only_beyond_chance_and_at_no_cost():
     assert outranks(merits(time_gap=0.54), merits(crashes=10))
     for price in ({"splits": 51}, {"time_gap": 0.6}):
         assert not outranks(merits(**price), merits(crashes=50)) and not outranks(merits(crashes=50), merits(**price))
+
+
+def test_a_defence_that_crashes_by_itself_outranks_none_that_does_not():
+    assert outranks(merits(1), merits(50))
+    assert not outranks(merits(1)._replace(unprovoked=1 * (SEEDS == 0)), merits(50))
 
 
 def test_ranks_are_shared_and_follow_from_who_outranks_whom():
