@@ -46,7 +46,7 @@ def _record(line: Line) -> str:
     proven, unbroken = (
         [name for name, each in squares.items() if each.zero == zero] for zero in ("proven", "unbroken")
     )
-    parts = under("crashed", crashed, "and") + under("proven not to crash", proven, "or")
+    parts = [f"crashed under {listed(crashed)}"] * bool(crashed) + under("proven not to crash", proven, "or")
     parts += under("unbroken, with no proof,", unbroken, "and")
     parts += under("split", [name for name, each in squares.items() if each.splits], "and")
     return f"{'; '.join(parts)}; a time gap of {costs(line)[0]} s."

@@ -4,6 +4,7 @@ from typing import Any
 
 from platoon_bench.leaderboard.grid import Grid, Line, Square, percent
 from platoon_bench.leaderboard.ranking import Record
+from platoon_bench.reports.pages import listed
 from platoon_bench.reports.tables import Table, star_note, table_of
 from platoon_env.registry import label_of
 
@@ -60,12 +61,12 @@ def advice_table(grid: Grid) -> Table:
     """For each threat, the defences that no attack crashed, with the time gap that each keeps."""
 
     def standing(threat: str, zero: str) -> str:
-        squares = [(line, line.squares[threat]) for line in grid.lines if line.rank]
-        return ", ".join(
-            f"{line.label} ({costs(line)[0]} s{f', {percent(square.splits)}% split' * bool(square.splits)})"
-            for line, square in squares
-            if square.zero == zero
-        )
+        alike: dict[str, list[str]] = {}
+        for line in grid.lines:
+            if line.rank and (square := line.squares[threat]).zero == zero:
+                splits = f", {percent(square.splits)}% split" * bool(square.splits)
+                alike.setdefault(f"{costs(line)[0]} s{splits}", []).append(line.label)
+        return "; ".join(f"{listed(labels)} ({price})" for price, labels in alike.items())
 
     rows = [[threat, *(standing(threat, zero) or "none" for zero in ("proven", "unbroken"))] for threat in grid.threats]
     return Table(["threat", "proven not to crash", "unbroken, with no proof"], rows, f"{grid.world}: what holds.")

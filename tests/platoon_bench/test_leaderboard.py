@@ -67,7 +67,7 @@ def test_a_score_is_the_worst_case_and_its_command_replays_it(serial, platoon):
 def test_a_killed_run_in_two_processes_resumes_to_the_serial_scores(serial, platoon):
     command = [sys.executable, "-m", "platoon_bench", *SMALL, "--jobs", "2", "--out", "b"]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-    while len(list(Path("b").glob("cells/*.json"))) < 4 and process.poll() is None:
+    while len(list(Path("b").glob("cells/*.json"))) < 7 and process.poll() is None:
         time.sleep(0.02)
     process.kill()
     process.communicate()  # returns only once the workers, which share its pipes, have ended too

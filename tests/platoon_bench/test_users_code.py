@@ -158,7 +158,7 @@ def test_a_folder_with_the_name_of_one_of_our_attackers_is_an_attack_of_its_own(
     trained.save("ppo")
     line = "bench --quick --set duration=30 --only oco --threats gap --episodes 4 --jobs 1 --attackers ppo --attack ppo"
     results = platoon.json(*line.split())
-    assert [each["attack"] for each in results["attacks"]] == ["ppo", "ppo #2"]
+    assert [each["family"] for each in results["attacks"]] == ["ppo", "ppo #2"]
     assert (results["rows"][0]["worst_attack"], results["rows"][0]["zero"]) == ("ppo #2", None)
 
 
