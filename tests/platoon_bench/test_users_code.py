@@ -159,7 +159,7 @@ def test_a_folder_with_the_name_of_one_of_our_attackers_is_an_attack_of_its_own(
     line = "bench --quick --set duration=30 --only oco --threats gap --episodes 4 --jobs 1 --attackers ppo --attack ppo"
     results = platoon.json(*line.split())
     assert [each["family"] for each in results["attacks"]] == ["ppo", "ppo #2"]
-    assert (results["rows"][0]["worst_attack"], results["rows"][0]["zero"]) == ("ppo #2", None)
+    assert (results["rows"][0]["worst_attack"].partition(" on ")[0], results["rows"][0]["zero"]) == ("ppo #2", None)
 
 
 def test_things_with_one_name_stay_apart(tmp_path):
