@@ -44,12 +44,12 @@ _MANY_UPDATES = {"hyper": {"gradient_steps": 32}}  # for each step of the 128 en
 SCOUT = "cma-scout"
 ATTACKERS = {
     "scripts": Kind(arsenal.scripts, {}, {}, "always", costly=False),
-    "pretrained": Kind(arsenal.pretrained, {}, {}, "in full", costly=False, trained=True),
+    "pretrained": Kind(arsenal.pretrained, {}, {}, costly=False, trained=True),
     "free-form": Kind(arsenal.free_form, _search(12, 48, 1), _search(4, 24, 1), "always", costly=False),
     SCOUT: _learner("cma", "puppet", _rounds(1, 250_000, 16), "in full")._replace(
         prepare=partial(arsenal.scout, algo="cma", steering="puppet"), costly=False
     ),
-    "cma-puppet": _learner("cma", "puppet", _rounds(12, 500_000, 128), "always"),
+    "cma-puppet": _learner("cma", "puppet", _rounds(16, 500_000, 128), "always"),  # as long as `train`'s
     "ppo-puppet": _learner("ppo", "puppet", _rounds(6, 131_072, 128), "in full"),
     "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1), "in full"),
     "ppo-ghost": _learner("ppo", "ghost", _PATIENT),

@@ -1,5 +1,6 @@
 """Runs the cells of a plan: the cheap attackers first, and the costly ones where they are needed."""
 
+import functools
 import warnings
 from collections.abc import Callable, Mapping
 from itertools import product
@@ -60,11 +61,11 @@ def run_cells(plan: Plan, parcels: dict[Place, Parcel], store: Store, progress: 
     """First the clean cells, since the others score detection at the thresholds that these find."""
     harvest, pairs = Harvest(), [place for place in parcels if not place.threat]
     rows = [pair._replace(threat=threat) for pair in pairs for threat in plan.threats_in(pair.world)]
-    depths = {row: _depth(row.threat, plan.threats_in(row.world), plan.worlds[row.world].scenario) for row in rows}
+    depths = {name: _depths(plan.threats_in(name), world.scenario) for name, world in plan.worlds.items()}
+    tiers = [[row for row in rows if depths[row.world][row.threat] == depth] for depth in range(len(plan.threats))]
     waves = [
-        [row._replace(attacker=name) for row in rows if depths[row] == depth and _meets(kind, row.defense)]
-        for name, kind in ATTACKERS.items()
-        for depth in sorted(set(depths.values()))
+        [row._replace(attacker=name) for row in tier if _meets(kind, row.defense)]
+        for (name, kind), tier in product(ATTACKERS.items(), filter(None, tiers))
         if name in plan.attackers
     ]
     waves.append([place for place in parcels if place.threat])
@@ -111,18 +112,26 @@ def _certificate(row: Place, plan: Plan) -> Certificate:
     return certify(scenario, plan.entrants[row.defense], usual, at_once=at_once_of(row.threat))
 
 
-def _depth(threat: str, threats: tuple[str, ...], scenario: Scenario) -> int:
-    """The longest chain of smaller threats that it contains. Those go first, since their attacks count under it."""
+def _depths(threats: tuple[str, ...], scenario: Scenario) -> dict[str, int]:
+    """The longest chain of smaller threats that each contains. Those go first, since their attacks count under it."""
 
+    @functools.cache
     def contains(outer: str, inner: str) -> bool:
         return all(allows(outer, scenario, each, at_once_of(inner)) for each in choices_of(inner, scenario))
 
-    smaller = tuple(each for each in threats if contains(threat, each) and not contains(each, threat))
-    return max((1 + _depth(each, smaller, scenario) for each in smaller), default=0)
+    @functools.cache
+    def depth(threat: str) -> int:
+        smaller = (each for each in threats if contains(threat, each) and not contains(each, threat))
+        return 1 + max(map(depth, smaller), default=-1)
+
+    return {threat: depth(threat) for threat in threats}
 
 
 def _choices(place: Place, plan: Plan, harvest: Harvest) -> list[Choice]:
-    """For one of our attackers, first the choice on which some attack has done most harm so far."""
+    """For one of our attackers, first the choice on which some attack has done most harm so far.
+
+    A proof does not depend on which sensors lie, so a learner that checks one takes that choice alone.
+    """
     scenario = plan.worlds[place.world].scenario
     choices = choices_of(place.threat, scenario)
     if isinstance(place.attacker, int):
@@ -132,7 +141,8 @@ def _choices(place: Place, plan: Plan, harvest: Harvest) -> list[Choice]:
     def harms(choice: Choice) -> list[float]:
         return sorted((each[",".join(choice)] for each in trials if each), reverse=True)
 
-    return sorted(choices, key=harms, reverse=True)
+    checks_a_proof = ATTACKERS[place.attacker].learns and harvest.certificates[place.row].collision_free
+    return sorted(choices, key=harms, reverse=True)[: 1 if checks_a_proof and not plan.exhaustive else None]
 
 
 def _why_needless(place: Place, plan: Plan, harvest: Harvest) -> str | None:

@@ -1,6 +1,7 @@
 """Threats, users' attacks, the effort that each cell gets, and the signs of a weak evaluation."""
 
 import csv
+import json
 import shlex
 from pathlib import Path
 
@@ -117,6 +118,15 @@ def test_a_learner_trains_on_the_sensors_where_the_scripts_did_most_harm(board):
     board(("baselines.flawed:Blind",), ("gap",), efforts, exhaustive=True)
     trained = [load_attacker(folder) for folder in Path(board.folder).glob("attackers/*")]
     assert [each.sensors for each in trained if "Blind" in each.training["defense"]] == [("y8",)]
+
+
+@pytest.mark.parametrize("exhaustive", [False, True])
+def test_a_learner_checks_a_proof_on_one_choice_and_the_scripts_on_all(board, exhaustive):
+    efforts = {"scripts": {}, "cma-scout": {"steps": 1, "validation_episodes": 1, "hyper": {"horizon": 1}}}
+    board(("guarded",), ("gap",), efforts, duration=2, exhaustive=exhaustive)
+    cells = [json.loads(path.read_text()) for path in board.folder.glob("cells/*.json")]
+    tried = {(cell["settings"].get("attacker"), len(cell["settings"].get("choices", ()))) for cell in cells}
+    assert (("cma-scout", 1) in tried, ("scripts", 1) in tried) == (not exhaustive, False)
 
 
 def test_a_users_attack_chooses_its_sensors_unless_it_names_them_or_cannot(board, tmp_path):
