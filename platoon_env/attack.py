@@ -104,6 +104,12 @@ class Pool:
         return self.label
 
 
+def pooled(found: object) -> object:
+    """An `Attack` or a list as a pool; anything else as it is."""
+    members = [found] if isinstance(found, Attack) else found
+    return Pool(members) if isinstance(members, list | tuple) else found
+
+
 class OnEachTarget:
     """An adversary for each of several targets. Each has the n rows of its target, and random draws of its own."""
 

@@ -49,6 +49,7 @@ class Registry:
     arguments: tuple[str, str]  # of a factory
     methods: dict[str, tuple[str, ...]]  # of what it makes, with their arguments
     built_in: dict[str, str]
+    converter: str | None = None  # makes a factory from what else a user's module may hold
 
     def names(self) -> dict[str, str]:
         """Every name, with its "module:attribute"."""
@@ -114,10 +115,8 @@ class Registry:
         except Exception as error:  # importing a user's module can raise anything
             cause = f"{type(error).__name__}: {error}{hint_at_hidden_file(target)}"
             raise PlatoonError(f"cannot load the {self.kind} {target!r}: {cause}") from error
-        if self.kind == "attack" and (isinstance(factory, list | tuple) or type(factory).__name__ == "Attack"):
-            return load_attribute("platoon_env.attack:Pool")(
-                factory if isinstance(factory, list | tuple) else [factory]
-            )
+        if self.converter and not callable(factory):
+            factory = load_attribute(self.converter)(factory)
         if not callable(factory):
             raise PlatoonError(f"the {self.kind} {target!r} is not a class or function")
         return factory
@@ -174,6 +173,7 @@ ADVERSARIES = Registry(
         "random": "adversaries.scripts.mixture:RandomAttack",
         "oco-breaker": "adversaries.learning.learned:OcoBreaker",
     },
+    converter="platoon_env.attack:pooled",
 )
 
 

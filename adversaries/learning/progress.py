@@ -14,7 +14,7 @@ import numpy as np
 
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.storage import write_whole, writing
+from platoon_env.storage import FIGURE_FORMATS, write_whole, writing
 
 PROGRESS_FILE = "progress.csv"
 CURVE, EPISODE = "learning-curve", "worst-episode"  # the figures that the command draws, in any format
@@ -82,8 +82,9 @@ class Progress:
 
 def set_record_aside(folder: Path) -> None:
     """Rename the record of an earlier training, so that it is not taken for that of the folder's new attacker."""
-    for path in [folder / PROGRESS_FILE, *folder.glob(f"{CURVE}.*"), *folder.glob(f"{EPISODE}.*")]:
-        if path.exists():
+    figures = (f"{name}.{format}" for name in (CURVE, EPISODE) for format in FIGURE_FORMATS)
+    for name in (PROGRESS_FILE, *figures):
+        if (path := folder / name).exists():
             _set_aside(path)
     _set_logs_aside(folder)
 

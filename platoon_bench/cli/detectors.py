@@ -28,12 +28,13 @@ from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.reports.outputs import Unfinished, check_folder, producing
+from platoon_bench.reports.tables import print_star_note
 from platoon_bench.reports.terminal import print_json, print_table, progress_bar, say
 from platoon_env.detection import FITTED_KINDS, NAME, check_defense
 from platoon_env.errors import MissingSensorError, check_keys
 from platoon_env.kernels import split_seeds
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
-from platoon_env.registry import DEFENSES, RECONSTRUCTIONS, label_of
+from platoon_env.registry import DEFENSES, label_of
 from platoon_env.scenarios import Scenario, platoon_model
 from platoon_env.storage import claiming, is_finished
 
@@ -129,8 +130,7 @@ def _print_comparison(ranked: dict[str, dict[str, Any]], title: str) -> None:
         "clean gap, s": ("clean_summary", "mean_time_gap"),
     }
     table("Driving at its own threshold: crashes, spacing error, and time gap", driving)
-    if any(label_of(name) != name for name in ranked):
-        print(textwrap.fill(RECONSTRUCTIONS, 80))
+    print_star_note(ranked)
 
 
 def fit(

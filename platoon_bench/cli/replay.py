@@ -13,9 +13,10 @@ from platoon_bench.detectors.comparison import SCORES
 from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import producing
+from platoon_bench.reports.tables import print_star_note
 from platoon_bench.reports.terminal import print_json, print_table, readable, say
 from platoon_env.limits import MAX_DURATION
-from platoon_env.registry import RECONSTRUCTIONS, label_of
+from platoon_env.registry import label_of
 from platoon_env.scenarios import make_scenario
 
 _MEASURES = ("noise", "step", "period, s", "dropouts/h", "spikes/h", "delay, s", "bias")
@@ -94,5 +95,4 @@ def _print_replay(found: dict[str, Any], title: str) -> None:
     if rows:
         print_table(["attacked", *SCORES.values(), "recall without the lie"], rows)
     print(textwrap.fill(found["remark"], 80))
-    if scores.keys() != found["defenses"].keys():
-        print(textwrap.fill(RECONSTRUCTIONS, 80))
+    print_star_note(found["defenses"])

@@ -8,7 +8,7 @@ from typer import Option
 from adversaries.harm import harm
 from platoon_bench.cli.options import AttackOptions, Defense, Json, Overwrite, WorldOptions
 from platoon_bench.jobs.cells import versions
-from platoon_bench.reports.exhibits import FORMATS, Exhibits
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import announce, monitor
 from platoon_bench.reports.outputs import check_new
 from platoon_bench.reports.pages import versus
@@ -17,7 +17,7 @@ from platoon_bench.reports.terminal import print_json, print_summaries, readable
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import MAX_ENVS, checked_count
-from platoon_env.storage import together
+from platoon_env.storage import FIGURE_FORMATS, together
 
 
 def run(
@@ -69,7 +69,7 @@ def run(
 
 
 def _in_format(plot: Path | None, format: str) -> Path:
-    check_keys("format", [format], FORMATS)
+    check_keys("format", [format], FIGURE_FORMATS)
     if plot is None:
         raise PlatoonError("--format is that of a plot; give one with --plot FILE")
     if plot.suffix.lower() not in ("", f".{format}"):

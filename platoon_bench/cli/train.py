@@ -67,13 +67,11 @@ def train(
     from platoon_bench.reports import plots
     from platoon_bench.reports.learning_curve import learning_curve
 
-    for path in exhibits.outdated(CURVE, EPISODE):
-        path.unlink(missing_ok=True)
-    exhibits.figure(CURVE, learning_curve(out / PROGRESS_FILE, title))
+    exhibits.replace_figure(CURVE, learning_curve(out / PROGRESS_FILE, title))
     result, clean = (run_episodes(scenario, defense, attack, held_out) for attack in (attacker, "none"))
     worst_seed = held_out[harm(result, recipe.objective).argmax()]
     worst = run_episodes(scenario, defense, attacker, [worst_seed], plots.EPISODE_SIGNALS)
-    exhibits.figure(EPISODE, plots.episode_figure(worst, title))
+    exhibits.replace_figure(EPISODE, plots.episode_figure(worst, title))
     guarantee, finding = monitor(result, defense, Attack(attacker)), account(recipe.objective, result, clean, worst)
     if json:
         found = {"summary": result.summary, "guarantee": guarantee, "out": str(out), "finding": finding}

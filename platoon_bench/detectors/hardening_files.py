@@ -32,6 +32,4 @@ def write_rounds(exhibits: Exhibits, rows: Sequence[Round], title: str) -> None:
         axis.set(ylabel=meaning, ylim=(0, 100 if column == "crash_rate" else None))
     axes[-1].set_xlabel("rounds of fitting")
     axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
-    exhibits.figure("rounds", figure)
-    for path in exhibits.outdated("rounds"):
-        path.unlink(missing_ok=True)
+    exhibits.replace_figure("rounds", figure)

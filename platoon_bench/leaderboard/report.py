@@ -10,16 +10,17 @@ from platoon_bench.leaderboard.pictures import Drawing, draw_worst_episode, grid
 from platoon_bench.leaderboard.plan import Plan
 from platoon_bench.leaderboard.ranking import SAME_TIME_GAP, Record
 from platoon_bench.leaderboard.threats import MEANINGS
-from platoon_bench.reports.exhibits import FORMATS, Exhibits
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import BROKEN_BOUND
 from platoon_bench.reports.pages import write_csv, write_page
 from platoon_bench.reports.road_space import ACC
 from platoon_bench.reports.tables import star_note
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, SPLIT_DISTANCE, SPLIT_TIME
+from platoon_env.storage import FIGURE_FORMATS
 
 REPORT_FILES = (
     *(f"{name}.{ending}" for name in ("leaderboard", "standings", "attack-ranking") for ending in ("csv", "md", "tex")),
-    *(f"heat-map-*.{ending}" for ending in FORMATS),
+    *(f"heat-map-*.{ending}" for ending in FIGURE_FORMATS),
     *("attacks.csv", "index.html", "results.json"),
 )
 

@@ -52,10 +52,11 @@ def score(plan: Plan, harvest: Harvest) -> Record:
         clean = harvest.clean[place.pair].result.episodes
         contests[place] = Contest(place.defense, [a.played for a in own], [a.played for a in inherited], clean)
         is_defense = place.defense not in YARDSTICKS
-        singles += [_single(place, each) for each in own if is_defense]
         learned = any(isinstance(each.cell.attacker, str) and ATTACKERS[each.cell.attacker].learns for each in own)
+        alone = [_single(place, each) for each in own + (inherited if learned else [])]
+        singles += alone[: len(own)] if is_defense else []
         control = rows.get(place._replace(defense=CONTROL)) if is_defense else None
-        rows[place]["flags"] = flags_of(rows[place], [_single(place, each) for each in found if learned], control)
+        rows[place]["flags"] = flags_of(rows[place], alone if learned else [], control)
     standings = [each for world in plan.worlds for each in _standings(plan, world, rows, contests)]
     return {
         "ranking": {

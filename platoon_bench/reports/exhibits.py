@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING, Any
 from platoon_bench.reports.pages import as_csv
 from platoon_bench.reports.tables import Table, as_latex, as_markdown
 from platoon_env.errors import check_keys
-from platoon_env.storage import write_whole
+from platoon_env.storage import FIGURE_FORMATS, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-FORMATS = ("png", "pdf", "svg")
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Exhibits:
     format: str = "png"
 
     def __post_init__(self) -> None:
-        check_keys("format", [self.format], FORMATS)
+        check_keys("format", [self.format], FIGURE_FORMATS)
 
     @property
     def origin(self) -> dict[str, Any]:
@@ -49,13 +47,19 @@ class Exhibits:
 
     def outdated(self, *names: str) -> list[Path]:
         """Where an earlier run may have left these figures in another format."""
-        return [self.folder / f"{name}.{other}" for name in names for other in FORMATS if other != self.format]
+        return [self.folder / f"{name}.{other}" for name in names for other in FIGURE_FORMATS if other != self.format]
 
     def figure(self, name: str, figure: "Figure") -> None:
         """The credit goes into the file's metadata."""
         from platoon_bench.reports.plots import as_bytes
 
         write_whole(self.path(name), as_bytes(figure, self.format, self.credit))
+
+    def replace_figure(self, name: str, figure: "Figure") -> None:
+        """Write it, and only then remove an earlier run's in another format."""
+        self.figure(name, figure)
+        for path in self.outdated(name):
+            path.unlink(missing_ok=True)
 
     def table(self, name: str, records: Sequence[Mapping[str, Any]], *shown: Table) -> None:
         """All of the records as CSV, and beside that the tables that show them, as Markdown and as LaTeX."""

@@ -1,6 +1,7 @@
 """Tables for people and for papers. A user's name stays plain text in each form."""
 
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -31,6 +32,12 @@ def table_of(records: Sequence[Mapping[str, Any]], headings: Mapping[str, str], 
 def star_note(defenses: Iterable[str]) -> str:
     """What the star after a name means, for the end of a caption that needs it."""
     return f" {RECONSTRUCTIONS}" if any(label_of(name) != name for name in defenses) else ""
+
+
+def print_star_note(defenses: Iterable[str]) -> None:
+    """The same, under a command's tables."""
+    if note := star_note(defenses):
+        print(textwrap.fill(note.strip(), 80))
 
 
 def as_markdown(table: Table) -> str:

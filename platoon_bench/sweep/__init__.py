@@ -10,7 +10,7 @@ from platoon_bench.jobs.cells import Failure, versions
 from platoon_bench.jobs.parcels import Cast, pack
 from platoon_bench.jobs.store import open_store
 from platoon_bench.jobs.users_files import fresh_imports
-from platoon_bench.reports.exhibits import FORMATS, Exhibits
+from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.pages import counted, distinct, versus
 from platoon_bench.reports.tables import Table, table_of
 from platoon_bench.sweep.cells import SweepCell
@@ -21,12 +21,12 @@ from platoon_env.kernels import as_seeds
 from platoon_env.limits import MAX_ENVS, checked_count
 from platoon_env.registry import DefenseSource, name_of
 from platoon_env.scenarios import ScenarioSource, make_scenario
-from platoon_env.storage import as_folder, plain, write_json
+from platoon_env.storage import FIGURE_FORMATS, as_folder, plain, write_json
 
 __all__ = ["run_sweep"]
 
 SWEEP_FORMAT = 2  # which adds `seeds`
-_REPORT_FILES = tuple(f"sweep.{ending}" for ending in ("json", "csv", "md", "tex", *FORMATS))
+_REPORT_FILES = tuple(f"sweep.{ending}" for ending in ("json", "csv", "md", "tex", *FIGURE_FORMATS))
 _DRIVING = {"min_gap": "least gap, m", "mean_time_gap": "time gap, s", "ride_comfort": "comfort, m/s²"}
 _COSTS = {"clean_time_gap": "time gap with no attack, s", "cars_per_hour": "cars an hour"}
 
@@ -66,9 +66,7 @@ def run_sweep(
             changed(cast._replace(defense=values.get("defense", [defense])[0]), each) for each in combinations(values)
         ]
     parcels = [pack(each) for each in casts]
-    cells = {
-        parcel.key: SweepCell(parcel, episodes, int(seed), bool(cost)) for parcel in parcels
-    }  # equal points are one
+    cells = {each.key: SweepCell(each, episodes, int(seed), bool(cost)) for each in parcels}  # equal points are one
     shown = {key: _labels(each) for key, each in values.items()}
     rows, reused = combinations(shown), 0
     with open_store(folder, jobs, scheduler) as store:

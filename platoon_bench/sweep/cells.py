@@ -16,7 +16,10 @@ from platoon_env.metrics import Summary
 
 # Each metric with the column for its mean. A summary's own `min_gap` is the least of all episodes.
 _MEANS = {"min_gap": "mean_min_gap"} | {key: key for key in ("mean_time_gap", "ride_comfort", "rms_spacing_error")}
-COLUMNS = {*Summary.__annotations__, *_MEANS.values(), "collision_free", "certificate_broken", "error"}
+_ESTIMATES = ("crash_rate", "split_rate", *_MEANS.values(), "clean_time_gap", "cars_per_hour")
+ENDINGS = ("", "_low", "_high")  # of an estimate's three columns
+COLUMNS = {*Summary.__annotations__, "collision_free", "certificate_broken", "error"}
+COLUMNS |= {name + ending for name in _ESTIMATES for ending in ENDINGS}
 
 
 class Estimate(NamedTuple):
@@ -40,7 +43,7 @@ class Outcome:
         """As `sweep.csv` has it."""
         row: dict[str, Any] = dict(self.summary)
         for name, estimate in self.estimates.items():
-            row.update(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
+            row.update(zip((name + ending for ending in ENDINGS), estimate, strict=True))
         return row | {"collision_free": self.collision_free, "certificate_broken": self.certificate_broken}
 
 

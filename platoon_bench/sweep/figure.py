@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from platoon_bench.reports import plots
+from platoon_bench.sweep.cells import ENDINGS
 from platoon_env.scenarios import ALL_CHANNELS, LIKE_SENSOR, MEASURED_STATE
 
 _RATES = {"crash_rate": "episodes that crash (%)", "split_rate": "episodes that split (%)"}
@@ -47,7 +48,7 @@ def sweep_figure(
         axes[0].set_xscale("log")
     panels = _RATES | (_COSTS if any("cars_per_hour" in row for row in rows) else _DRIVING)
     for axis, (metric, meaning) in zip(axes, panels.items(), strict=True):
-        table = np.array([[row.get(metric + end) for end in ("", "_low", "_high")] for row in rows], float)
+        table = np.array([[row.get(metric + end) for end in ENDINGS] for row in rows], float)
         table = table.reshape(len(values), -1, 3)[places.argsort()] * (100 if metric in _RATES else 1)
         is_shared = metric in _COSTS and (table == table[:, :1]).all()  # as when the lines are attacks
         for line, label in enumerate(labels[:1] if is_shared else labels):

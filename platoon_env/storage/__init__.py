@@ -3,6 +3,7 @@
 from platoon_env.storage.bounded import read_json
 from platoon_env.storage.checkpoints import Checkpoint, Part, as_numpy, as_torch, one_thread
 from platoon_env.storage.files import (
+    FIGURE_FORMATS,
     check_format,
     claiming,
     reading,
@@ -28,6 +29,7 @@ from platoon_env.storage.policy import POLICY_FORMAT, Policy
 from platoon_env.storage.provenance import OBSERVATION_BOUND, Task, is_sb3
 
 __all__ = [
+    "FIGURE_FORMATS",
     "MODEL_FORMAT",
     "OBSERVATION_BOUND",
     "POLICY_FORMAT",

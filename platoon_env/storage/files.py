@@ -15,6 +15,7 @@ from platoon_env.errors import PlatoonError
 from platoon_env.storage.locks import holding
 from platoon_env.storage.plain_data import plain
 
+FIGURE_FORMATS = ("png", "pdf", "svg")
 _SCRATCH_NAMES = f".*.{'[0-9a-f]' * 32}.partial"
 _LONGEST_CAUSE = 400  # characters; a cause may quote the damaged file
 _waiting: ContextVar[tuple[ExitStack, dict[Path, Path]] | None] = ContextVar("waiting", default=None)

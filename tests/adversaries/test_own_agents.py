@@ -59,8 +59,11 @@ def test_saving_spares_another_run(tmp_path):
         save_attacker(model, tmp_path)
     assert load_attacker(tmp_path).budget == 1
     (tmp_path / "progress.csv").write_text("of the first")
+    for name in ("learning-curve.svg", "learning-curve.py"):
+        (tmp_path / name).touch()
     save_attacker(model, tmp_path, overwrite=True)
     assert load_attacker(tmp_path).budget == 2
+    assert {path.name for path in tmp_path.glob("learning*")} == {"learning-curve-earlier-1.svg", "learning-curve.py"}
     assert [path.name for path in tmp_path.glob("*.csv")] == ["progress-earlier-1.csv"]
     (tmp_path / "attacker-checkpoint.json").write_text("{}")
     with pytest.raises(PlatoonError, match="unfinished"):
