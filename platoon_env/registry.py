@@ -5,12 +5,14 @@ import inspect
 import json
 import os
 import re
+import sys
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any
 
 from platoon_env.errors import MissingSensorError, PlatoonError, check_call, check_keys, shown, unknown
@@ -53,7 +55,7 @@ class Registry:
 
     def names(self) -> dict[str, str]:
         """Every name, with its "module:attribute"."""
-        installed = {point.name: point.value for point in entry_points(group=self.group)}
+        installed = _entry_points(self.group, tuple(map(_last_change, sys.path)))
         return self.built_in | {name: value for name, value in installed.items() if name not in self.built_in}
 
     def find(self, source: object) -> Any:
@@ -120,6 +122,18 @@ class Registry:
         if not callable(factory):
             raise PlatoonError(f"the {self.kind} {target!r} is not a class or function")
         return factory
+
+
+@functools.lru_cache(maxsize=8)
+def _entry_points(group: str, folders: object) -> dict[str, str]:
+    """Finding them reads a file of each installed library, so it is done again only once one of `folders` changes."""
+    return {point.name: point.value for point in entry_points(group=group)}
+
+
+def _last_change(folder: str) -> tuple[str, int] | None:
+    with suppress(OSError):
+        return (path := Path(folder).absolute()).as_posix(), path.stat().st_mtime_ns
+    return None
 
 
 DEFENSES = Registry(

@@ -1,3 +1,4 @@
+import gc
 import json
 import shutil
 from pathlib import Path
@@ -22,6 +23,17 @@ def _private_cache(tmp_path_factory):
         patch.setenv("PLATOON_CACHE_DIR", str(cache))
         patch.setenv("SDL_VIDEODRIVER", "dummy")
         yield
+
+
+def pytest_collection_finish():
+    """The libraries' objects last to the end, and searching them for garbage takes 0.3 s each time."""
+    gc.freeze()
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are built but not rendered, which takes a second each. For a test that is not about their files."""
+    monkeypatch.setattr("platoon_bench.reports.plots.as_bytes", lambda *_, **__: b"a figure")
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ _COMPILED = (".pyc", ".nbi", ".nbc")  # Python's and Numba's caches
 _watchers: ContextVar[tuple[Files, ...]] = ContextVar("watchers", default=())
 _behind: dict[str, Files] = {}  # by module: the files that it was made from
 _read_by_imports: Files = {}  # shared by the modules that we imported, since one may hold values of another
+_last_look: tuple[Mapping[str, object], dict[str, str]] = {}, {}  # all loaded modules, and the user's among them
 
 
 def is_users(file: str) -> bool:
@@ -34,23 +35,31 @@ def is_users(file: str) -> bool:
 
 def library_build(file: str) -> str:
     """The installer's record of the library that holds `file`, with the hash of each of its files; or nothing."""
-    installed = _installed(tuple(sys.path))
-    return next((installed[path] for path in (Path(file), *Path(file).parents) if path in installed), "")
+    searched = {Path(folder).absolute() for folder in sys.path}
+    parts = (path for path in (Path(file), *Path(file).parents) if path.parent in searched)
+    return next(filter(None, (_installed_in(path.parent).get(path.name) for path in parts)), "")
 
 
-@functools.lru_cache(maxsize=1)
-def _installed(folders: tuple[str, ...]) -> dict[Path, str]:
-    lines: dict[tuple[object, str], list[str]] = {}
-    for distribution in distributions():
-        folder = distribution.locate_file("")
+@functools.cache
+def _installed_in(folder: Path) -> dict[str, str]:
+    """The records of what an installer has put there, by the name of each package or module."""
+    lines: dict[str, list[str]] = {}
+    for distribution in distributions(path=[str(folder)]):
         for line in (distribution.read_text("RECORD") or "").splitlines():
-            lines.setdefault((folder, line.partition(",")[0].partition("/")[0]), []).append(line)
-    return {Path(str(folder), top).absolute(): "".join(own) for (folder, top), own in lines.items()}
+            lines.setdefault(line.partition(",")[0].partition("/")[0], []).append(line)
+    return {top: "".join(own) for top, own in lines.items()}
 
 
 def users_modules() -> dict[str, str]:
-    """The user's modules that are loaded, each with its file."""
-    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
+    """The user's modules that are loaded, each with its file. A job asks often, and torch alone loads thousands."""
+    global _last_look
+    if (look := _last_look)[0] != (loaded := sys.modules.copy()):
+        look = _last_look = loaded, _users_among(loaded)
+    return dict(look[1])
+
+
+def _users_among(modules: Mapping[str, object]) -> dict[str, str]:
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in modules.items()}
     own = {name: file for name, file in files.items() if isinstance(file, str) and _is_module(name, file)}
     for name, file in list(own.items()):
         while (name := name.rpartition(".")[0]) in files and not files[name]:  # a folder with no __init__.py

@@ -45,6 +45,7 @@ def test_one_command_breaks_a_detector_and_says_how(platoon):
     assert run_episodes("road", "mine.py:Mine", moved, range(20)).summary["crashes"] >= 18
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_miss_is_not_called_safety(platoon):
     found = platoon.json("train", "--defense", "guarded", "--algo", "cma", "--steps", 1, "--set", "duration=5")
     assert "found no crash in 100" in found["finding"] and "no proof of safety" in found["finding"]

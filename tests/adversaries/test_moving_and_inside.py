@@ -32,6 +32,7 @@ def test_only_the_largest_injections_of_a_triple_are_kept(at_once, kept):
     assert info["acceleration"] == pytest.approx(twin.step(np.array(kept) / 10)[-1]["acceleration"])
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_the_limit_reaches_detectors_duels_training_sweeps_and_datasets(platoon):
     def liars(injection):
         return max(np.count_nonzero(injection[..., triple], axis=-1).max() for triple in (GAPS, SPEEDS))

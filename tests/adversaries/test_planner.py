@@ -76,6 +76,7 @@ def test_it_names_what_it_lacks():
         env.step(env.action_space.sample())
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_the_leaderboard_replays_it_and_ranks_a_defence_that_it_cannot_copy(tmp_path, platoon):
     locked, worlds = f"{__name__}:Locked", {"road": World(make_scenario(duration=40), "--set duration=40")}
     plan = Plan(worlds, ("average", locked), ("minority",), {"pretrained": {}, "planner": {"plans": 16}}, episodes=2)

@@ -1,3 +1,5 @@
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -26,11 +28,14 @@ def test_only_dead_reckoning_crashes_unattacked(name):
     assert crashes > 5 if name == "dead-reckoning" else crashes == 0
 
 
+@functools.cache
+def under_the_papers_attacks(name):
+    return run_episodes("paper-steady", name, Attack("paper", options={"amplitude": [15, 150, 300]}), range(3)).metrics
+
+
 @pytest.mark.parametrize("name", ["zhao", "ko-lstm", "karmakar-trust"])
 def test_the_named_baselines_withstand_the_papers_attacks(name):
-    attack = Attack("paper", options={"amplitude": [15, 150, 300]})
-    defended, undefended = (run_episodes("paper-steady", each, attack, range(3)).metrics for each in (name, "average"))
-    for ours, average in zip(defended, undefended, strict=True):
+    for ours, average in zip(under_the_papers_attacks(name), under_the_papers_attacks("average"), strict=True):
         assert ours["collisions"] == 0
         assert ours["rms_spacing_error"] <= average["rms_spacing_error"] / 5
         assert ours["selection_f1"] >= 0.95

@@ -40,6 +40,7 @@ def test_trace_options_work_alone_and_beside_leader(platoon):
     assert "--column" in platoon.refusal("trace", "t.csv")
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_trained_attacker_replays_its_held_out_score(platoon):
     world = ["--set", "duration=20", "--defense", "average"]
     trained = platoon.json("train", *world, "--sensors", "y6", "--budget", 9, "--steps", 8000, "--out", "a")
@@ -63,8 +64,10 @@ def test_a_users_prints_stay_out_of_the_json(platoon):
     assert platoon.json("run", "--defense", "chatty:Average")["summary"]["episodes"] == 1
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_ctrl_c_leaves_a_checkpoint_that_train_resumes_from(platoon):
-    arguments = ["train", "--sensors", "y1", "--set", "duration=20", "--steps", "131072", "--out", "a"]
+    arguments = ["train", "--sensors", "y1", "--set", "duration=20", "--steps", "49152", "--out", "a"]
+    arguments += ["--hyper", "round_steps=24576"]
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     process = subprocess.Popen([sys.executable, "-m", "platoon_bench", *arguments], stderr=subprocess.PIPE, text=True)
     signal.signal(signal.SIGINT, inherited)
@@ -73,7 +76,7 @@ def test_ctrl_c_leaves_a_checkpoint_that_train_resumes_from(platoon):
     process.send_signal(signal.SIGINT)
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 130
-    assert json.loads(Path("a/attacker-checkpoint.json").read_text())["progress"]["steps"] == 65536
+    assert json.loads(Path("a/attacker-checkpoint.json").read_text())["progress"]["steps"] == 24576
     platoon("run", "--attack", "a")
     assert platoon.json(*arguments)["summary"]["episodes"] == 100
     assert len(list(Path("a").glob("attacker*"))) == 2

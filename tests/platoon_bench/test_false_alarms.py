@@ -7,6 +7,7 @@ import pytest
 
 from platoon_env import Attack, Detector, make_scenario, run_episodes
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 MINE = """
 import numpy as np
 from platoon_env import Detector, RadioDetector

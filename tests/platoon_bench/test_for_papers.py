@@ -11,6 +11,7 @@ import pytest
 
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.tables import Table, as_latex, as_markdown
+from platoon_bench.sweep.cells import COLUMNS
 
 NAMES = [r"\input{x}_$a^2$ & 5% #1 ~", "[1ex] *b* `c` | <b>d</b> &amp;", '![e](f) __g__ --h "i"', "*j", "}\\"]
 TABLE = Table(["name_", "m/s² ±"], [[name, 1.5] for name in NAMES], NAMES[0])
@@ -79,6 +80,7 @@ def test_a_sweep_sets_the_cost_beside_acc(platoon):
     sweep = f"sweep {SHORT} --jobs 1 --cost --defense guarded --attack step --sensors radio --option start=0"
     rows = platoon.json(*sweep.split(), "--vary", "amplitude=1,25", "--format", "svg")["rows"]
     assert [row["defense"] for row in rows] == ["guarded", "radar-only ACC"] * 2
+    assert rows[0].keys() - COLUMNS == {"amplitude", "defense"}  # so no result can take a varied key's place
     assert [row["clean_time_gap"] for row in rows] == pytest.approx([0.5, 1.2] * 2, abs=0.02)
     assert rows[1]["cars_per_hour"] == pytest.approx(3600 * 26.5 / (4.5 + 2 + 26.5 * rows[1]["clean_time_gap"]))
     assert rows[0]["min_gap"] > rows[2]["min_gap"] and rows[1]["min_gap"] == rows[3]["min_gap"]

@@ -16,6 +16,7 @@ from platoon_bench.leaderboard.plan import FULL
 from platoon_bench.leaderboard.runner import FALLEN, FIRM, PROVEN
 from platoon_env import PlatoonError, make_scenario
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 SHIPPED = Path(adversaries.__file__).parent / "learning" / "weights" / "road"
 MINE = """
 import numpy as np

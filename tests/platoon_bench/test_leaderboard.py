@@ -64,6 +64,7 @@ def test_a_score_is_the_worst_case_and_its_command_replays_it(serial, platoon):
     assert page.count("src=") == page.count('src="data:image/png') == 2
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_killed_run_in_two_processes_resumes_to_the_serial_scores(serial, platoon):
     command = [sys.executable, "-m", "platoon_bench", *SMALL, "--jobs", "2", "--out", "b"]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -79,6 +80,7 @@ def test_a_killed_run_in_two_processes_resumes_to_the_serial_scores(serial, plat
     assert scores(resumed) == scores(serial[0])
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_dask_cluster_gives_the_serial_scores_with_no_shared_files(serial, platoon, tmp_path_factory):
     from distributed import LocalCluster
 
@@ -98,6 +100,7 @@ def test_a_dask_cluster_gives_the_serial_scores_with_no_shared_files(serial, pla
     ]
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_other_settings_reuse_nothing_and_lose_nothing(platoon):
     Path("edited.py").write_text(MINE.format(failure="pass"))
     tiny = [*SMALL, "--only", "none", "--defense", "edited:Mine", "--attackers", "scripts", "--jobs", 1, "--out", "b"]
@@ -116,6 +119,7 @@ def test_other_settings_reuse_nothing_and_lose_nothing(platoon):
 @pytest.mark.parametrize(
     ("failure", "jobs", "error"), [("1 / 0", 1, "ZeroDivisionError"), ("os._exit(3)", 2, "Worker")]
 )
+@pytest.mark.usefixtures("unrendered")
 def test_a_failing_cell_is_reported_and_the_others_go_on(platoon, failure, jobs, error):
     Path(f"fragile{jobs}.py").write_text(MINE.format(failure=failure))
     results = platoon.json(*SMALL, "--defense", f"fragile{jobs}:Fragile", "--attackers", "scripts", "--jobs", jobs)

@@ -69,7 +69,7 @@ def set_offsets(offset, where="helper late weights natively"):
 
 
 def bench(defense="average", **options):
-    plan = Plan({"road": World(SHORT, "")}, (defense,), ("gap",), {"scripts": {}}, episodes=2)
+    plan = Plan({"road": World(SHORT, "")}, (defense,), ("gap",), {"pretrained": {}}, episodes=2)
     return run_leaderboard(plan, OUT, **options)
 
 

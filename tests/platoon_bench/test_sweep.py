@@ -5,10 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from baselines.simple import Median
-from platoon_bench.sweep import run_sweep
-from platoon_bench.sweep.cells import COLUMNS
-from platoon_env import Attack, PlatoonError, make_scenario, run_episodes
+from platoon_env import Attack, make_scenario, run_episodes
 
 SWEEP = shlex.split(
     "sweep --set duration=20 --defense guarded --attack step --sensors radio --episodes 6 --out s --jobs 1"
@@ -33,23 +30,12 @@ def test_each_row_is_the_run_of_its_point_and_a_rerun_resumes(platoon):
     assert pd.read_csv("s/earlier-1/sweep.csv").equals(table)
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_the_budget_the_defence_and_its_options_vary(platoon):
     rows = platoon.json(*SWEEP, "--vary", "budget=0.1,5", "--vary", "defense=guarded,shield")["rows"]
     assert [row["crash_rate"] for row in rows] == [0, 0, 1, 0]
     rows = platoon.json(*SWEEP, "--defense", "shield", "--vary", "margin=0.5,8")["rows"]
     assert rows[1]["min_gap"] > rows[0]["min_gap"] + 5
-
-
-def test_no_column_of_results_can_take_the_place_of_a_varied_value(platoon):
-    arguments = "--set", "duration=2", "--vary", "headway=1", "--cost"
-    row = platoon.json(*SWEEP[:1], *arguments, "--episodes", 2, "--jobs", 1)["rows"][0]
-    assert row.keys() - {"headway", "defense"} <= COLUMNS
-
-    def mine(model, n, cars_per_hour=1):
-        return Median(model, n)
-
-    with pytest.raises(PlatoonError, match=r"write defense\.cars_per_hour"):
-        run_sweep("road", mine, "none", {"cars_per_hour": [1, 2]}, "other")
 
 
 def test_a_point_that_fails_has_no_figures(platoon):

@@ -20,6 +20,7 @@ from platoon_env import Attack, PlatoonError, make_scenario
 from platoon_env.registry import ADVERSARIES, DEFENSES
 from tests.platoon_bench.test_workers import cluster
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 CONTROLLER = """
 import numpy as np
 

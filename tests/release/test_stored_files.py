@@ -82,6 +82,7 @@ def test_a_new_dataset_holds_all_that_the_old_one_did(release, stored, platoon):
 
 
 @pytest.mark.parametrize("release", releases_with("comparison"))
+@pytest.mark.usefixtures("unrendered")
 def test_an_old_comparison_is_kept_and_a_new_one_holds_all_that_it_did(release, stored, platoon):
     before = contents("comparison")
     assert "--overwrite" in platoon.refusal(*command(release, "comparison"), "--out", "comparison")
@@ -96,6 +97,7 @@ def test_an_old_comparison_is_kept_and_a_new_one_holds_all_that_it_did(release, 
 
 
 @pytest.mark.parametrize("release", releases_with("leaderboard"))
+@pytest.mark.usefixtures("unrendered")
 def test_a_leaderboard_folder_loses_nothing_and_scores_alike(release, stored, platoon):
     before, attackers = pinned("leaderboard/results", release), list(Path("leaderboard/attackers").iterdir())
     with threats_hold_fixed_sensors():
@@ -116,6 +118,7 @@ def test_a_leaderboard_folder_loses_nothing_and_scores_alike(release, stored, pl
 
 
 @pytest.mark.parametrize("release", releases_with("sweep"))
+@pytest.mark.usefixtures("unrendered")
 def test_a_sweep_folder_loses_nothing_and_scores_alike(release, stored, platoon):
     before, old = pinned("sweep/sweep", release), pd.read_csv("sweep/sweep.csv")
     assert_holds(rerun(platoon, release, "sweep"), {key: before[key] for key in ("settings", "rows")})

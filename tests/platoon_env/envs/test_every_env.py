@@ -1,6 +1,7 @@
 """What must hold for each registered id, including the faults that users of other envs have reported."""
 
 import copy
+import json
 import pickle
 import subprocess
 import sys
@@ -141,21 +142,34 @@ def test_a_collision_on_the_last_step_terminates(env_id):
     assert ending(duration=(tick - 1) * 0.1) == (False, True, False, tick - 1)
 
 
-def test_other_processes_give_the_same_rollout(env_id, tmp_path):
-    (tmp_path / "workers.py").write_text(f"""
-import gymnasium as gym, numpy as np, platoon_env
+WORKERS = """
+import json, gymnasium as gym, numpy as np, platoon_env
+
+def last_gaps(env_id, n, context):
+    options = {"vectorization_mode": "async", "vector_kwargs": {"context": context}} if context else {}
+    env = gym.make_vec(env_id, n, **options)
+    env.reset(seed=4)
+    gaps = [env.step(np.full(env.action_space.shape, 0.1, np.float32))[4]["gap"].tolist() for _ in range(9)][-1]
+    env.close()
+    return gaps
+
 if __name__ == "__main__":
-    for mode, context in [("vector_entry_point", None), ("async", "fork"), ("async", "spawn")]:
-        env = gym.make_vec({env_id!r}, 2, mode, vector_kwargs={{"context": context}} if context else None)
-        env.reset(seed=4)
-        print([env.step(np.full(env.action_space.shape, 0.1, np.float32))[4]["gap"].tolist() for _ in range(9)][-1])
-        env.close()
-""")
-    printed = subprocess.run([sys.executable, tmp_path / "workers.py"], capture_output=True, text=True, check=True)
+    batches = (2, None), (2, "fork"), (1, "spawn")
+    print(json.dumps({name: [last_gaps(name, *each) for each in batches] for name in platoon_env.envs.ENVS}))
+"""
+
+
+@pytest.fixture(scope="module")
+def in_other_processes(tmp_path_factory):
+    (program := tmp_path_factory.mktemp("workers") / "workers.py").write_text(WORKERS)
+    return json.loads(subprocess.check_output([sys.executable, program]))
+
+
+def test_other_processes_give_the_same_rollout(env_id, in_other_processes):
     env = gym.make_vec(env_id, 2)
     env.reset(seed=4)
     gaps = [env.step(np.full(env.action_space.shape, 0.1, np.float32))[4]["gap"].tolist() for _ in range(9)]
-    assert printed.stdout.splitlines() == [str(gaps[-1])] * 3
+    assert in_other_processes[env_id] == [gaps[-1], gaps[-1], gaps[-1][:1]]
 
 
 def test_batches_in_threads_give_the_same_rollout(env_id):

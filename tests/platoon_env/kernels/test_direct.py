@@ -105,7 +105,7 @@ assert not numba_internals.OPTIONS and numba_internals._type_code is None
 
 @pytest.mark.parametrize(
     ("opening", "defenses", "environment"),
-    [("", ("oco", "guarded", "zhao"), {"NUMBA_DISABLE_JIT": "1"}), (WITHOUT_INTERNALS, ("oco",), {})],
+    [("", ("oco", "guarded", "zhao"), {"NUMBA_DISABLE_JIT": "1"}), (WITHOUT_INTERNALS, ("oco",), {"NUMBA_OPT": "0"})],
     ids=["uncompiled", "without private interfaces"],
 )
 def test_the_plain_fallbacks_give_the_same_numbers(opening, defenses, environment, capsys):
