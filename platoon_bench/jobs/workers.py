@@ -51,8 +51,11 @@ class Workers:
         for worker in self._idle:
             worker.shutdown()
         if self._client is not None:
-            with self._client, contextlib.suppress(Exception):  # a worker that has gone took its processes along
-                self._client.run(_dismiss, self._run, on_error="ignore")
+            with contextlib.suppress(Exception):  # a worker that has gone took its processes along
+                if self._client.status == "running":
+                    self._client.run(_dismiss, self._run, on_error="ignore")
+            with contextlib.suppress(TimeoutError):  # it would first spend 10 s looking for a lost scheduler
+                self._client.close(timeout=_POLL)
 
     def run(self, jobs: Mapping[Key, Callable[[], Result]]) -> Iterator[tuple[Key, Result | Exception]]:
         """Each job's key with its result or its error, as they finish. Jobs and results travel by value."""
