@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from adversaries import Attacker, Recipe, search_attacks, search_free_form, train_attacker
 from adversaries.harm import harm
 from adversaries.searching.search import ALL_SCRIPTS, suited_scripts
+from adversaries.team import together
 from adversaries.threats import Choice, spanning
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
@@ -92,12 +93,14 @@ def learner(task: Task, **recipe: Any) -> list[Entry]:
 def scout(task: Task, **recipe: Any) -> list[Entry]:
     """The best of several policies. Each sensor has one trained on it, so no decoy draws them all to a strong one."""
     trained = [_trained(task, choice, recipe) for choice in spanning(task.choices)]
-    seeds = split_seeds("validation", recipe["validation_episodes"], task.seed)
-
-    def mean_harm(attacker: Attacker) -> float:
-        return float(harm(run_episodes(task.threat.scenario, task.defense, attacker, seeds)).mean())
-
-    return [Entry(Attack(max(trained, key=mean_harm) if trained[1:] else trained[0], task.threat.sensors))]
+    best, world = 0, task.threat.scenario
+    if len(trained) > 1:
+        seeds = [*split_seeds("validation", recipe["validation_episodes"], task.seed)] * len(trained)
+        played = run_episodes(
+            world, task.defense, together([Attack(each, each.sensors) for each in trained], world), seeds
+        )
+        best = int(harm(played).reshape(len(trained), -1).mean(axis=1).argmax())
+    return [Entry(Attack(trained[best], task.threat.sensors))]
 
 
 def _trained(task: Task, sensors: Choice, recipe: dict[str, Any]) -> Attacker:

@@ -22,6 +22,7 @@ class Kind(NamedTuple):
     trained: bool = False
     learns: bool = False  # against each defence
     moves: bool = True  # whether what it has found tries every choice of sensors
+    follows: str = ""  # an attacker that finds a first crash more surely; where that found none, this one is needless
 
 
 def _learner(algo: str, steering: str, full: Effort, runs: Any = "on request") -> Kind:
@@ -50,7 +51,7 @@ ATTACKERS = {
         prepare=partial(arsenal.scout, algo="cma", steering="puppet"), costly=False
     ),
     "cma-puppet": _learner("cma", "puppet", _rounds(16, 500_000, 128), "always"),  # as long as `train`'s
-    "ppo-puppet": _learner("ppo", "puppet", _rounds(6, 131_072, 128), "in full"),
+    "ppo-puppet": _learner("ppo", "puppet", _rounds(6, 131_072, 128), "in full")._replace(follows="cma-puppet"),
     "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1), "in full"),
     "ppo-ghost": _learner("ppo", "ghost", _PATIENT),
     "ppo": _learner("ppo", "phantom", _PATIENT),

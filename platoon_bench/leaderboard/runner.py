@@ -20,7 +20,6 @@ from platoon_bench.leaderboard.harvest import Harvest, Place
 from platoon_bench.leaderboard.own_attacks import within
 from platoon_bench.leaderboard.plan import CONTROL, YARDSTICKS, Plan
 from platoon_env.errors import PlatoonError
-from platoon_env.metrics import Metrics
 from platoon_env.protocols import Threat
 from platoon_env.registry import DEFENSES, name_of
 from platoon_env.scenarios import Scenario
@@ -28,6 +27,7 @@ from platoon_env.scenarios import Scenario
 YIELD = 2.0  # m by which an attack has closed the least gap, or raised the worst spacing error, in some episode
 FALLEN, PROVEN = "every seed had already crashed", "it is proven not to crash"
 FIRM = f"no cheaper attack had crashed it, or moved it by {YIELD:g} m"
+NO_FIRST_CRASH = "no earlier puppet had added a crash"
 
 
 def pack_plan(plan: Plan) -> dict[Place, Parcel]:
@@ -158,12 +158,16 @@ def _why_needless(place: Place, plan: Plan, harvest: Harvest) -> str | None:
     is_proven = harvest.certificates[place.row].collision_free
     if kind.costly and is_proven and attacks and not table(attacks, "collisions").any():
         return PROVEN
-    scouted = place._replace(attacker=SCOUT) in harvest.played
-    return FIRM if kind.costly and scouted and not _has_yielded(attacks, clean.episodes) else None
 
+    def added(metric: str, by: list[Played] = attacks) -> Any:
+        return table(by, metric) - np.array([each.get(metric) for each in clean.episodes])
 
-def _has_yielded(attacks: list[Played], unattacked: list[Metrics]) -> bool:
-    def added(metric: str) -> Any:
-        return table(attacks, metric) - np.array([each.get(metric) for each in unattacked])
-
-    return bool(np.any([added("collisions") > 0, added("min_gap") < -YIELD, added("max_platoon_error") > YIELD]))
+    if kind.costly and place._replace(attacker=SCOUT) in harvest.played:
+        signs = added("collisions") > 0, added("min_gap") < -YIELD, added("max_platoon_error") > YIELD
+        if not np.any(signs):
+            return FIRM
+    if kind.follows and place._replace(attacker=kind.follows) in harvest.played:
+        puppets = [each for each in attacks if each.knowledge == "full"]
+        if not np.any(added("collisions", puppets) > 0):
+            return NO_FIRST_CRASH
+    return None

@@ -74,7 +74,7 @@ class AttackGame(Game):
         steering.action = target_by_target(actions, self.targets)
         for tick in range(steering.ticks):
             step = simulator.step_running if tick else simulator.step_lanes  # an episode may end within this step
-            estimate = simulator.verdict.estimate if steering.reads_estimate else None
+            estimate = simulator.estimate if steering.reads_estimate else None
             step(steering.inject(tap.readings, tap.commands, estimate), steering.unit)
             for account in self._watching:
                 account.watch()

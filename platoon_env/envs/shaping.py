@@ -16,7 +16,7 @@ _PRIZE = 20.0
 def lead(simulator: Simulator, objective: ObjectiveName, foresight: float = 0.0) -> Floats:
     """How far each target has been led towards the objective, in m: by its estimate, or else by where it drives."""
     state = simulator.state
-    error = estimate_error(simulator.threat.model, simulator.verdict.estimate, simulator.commands, state)
+    error = estimate_error(simulator.threat.model, simulator.estimate, simulator.commands, state)
     closer: Floats = error[:, 0] + foresight * error[:, 3]
     if simulator.threat.on_link or objective == "split":  # the radio, or a shield, moves the car and not the estimate
         closer -= state[:, 0]

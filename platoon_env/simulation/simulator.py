@@ -249,14 +249,23 @@ class Simulator(OwnsArrays):
         return np.where(self.for_targets(self.fleet.tick)[:, None] > 0, given, NO_ADVICE)
 
     @property
+    def estimate(self) -> Floats:
+        """That of the `verdict`, (n, 5)."""
+        estimate, ticks = self.last_verdict.estimate[self.targets], self.fleet.tick
+        if np.count_nonzero(ticks) == self.n:
+            return estimate
+        return np.where(
+            self.for_targets(ticks)[:, None] > 0, estimate, self._first_estimate(ticks == 0)[1][self.targets]
+        )
+
+    @property
     def verdict(self) -> Verdict:
         """The last verdict. Before an episode's first, it is the first estimate, with nothing used or suspected."""
-        estimate, used, suspicion = Verdict._make(part[self.targets] for part in self.last_verdict)
-        if self.fleet.tick.all():
-            return Verdict(estimate, used, suspicion)
+        used, suspicion = self.last_verdict.used[self.targets], self.last_verdict.suspicion[self.targets]
+        if np.count_nonzero(self.fleet.tick) == self.n:
+            return Verdict(self.estimate, used, suspicion)
         begun = self.for_targets(self.fleet.tick)[:, None] > 0
-        estimate = np.where(begun, estimate, self._first_estimate(self.fleet.tick == 0)[1][self.targets])
-        return Verdict(estimate, np.where(begun, used, False), np.where(begun, suspicion, 0.0))
+        return Verdict(self.estimate, np.where(begun, used, False), np.where(begun, suspicion, 0.0))
 
     @property
     def misled(self) -> Bools:

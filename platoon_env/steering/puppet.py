@@ -38,6 +38,7 @@ class PuppetSteering(OwnsArrays, Steering):
 
     ticks = 5
     reads_estimate = True
+    _surprise: tuple[bytes, Floats] = b"", np.empty(0)  # the last a, with sinh(3a), which would take a tenth of a tick
 
     def __init__(self, threat: Threat, n: int, push: float | None = None) -> None:
         if threat.knowledge != "full":
@@ -69,7 +70,9 @@ class PuppetSteering(OwnsArrays, Steering):
 
     def inject(self, readings: Floats, commands: Floats, estimate: Floats | None = None) -> Floats:
         assert estimate is not None
-        injection = np.sinh(3 * self.action[: len(self._sensed)])
+        if (held := (wanted := self.action[: len(self._sensed)]).tobytes()) != self._surprise[0]:
+            self._surprise = held, np.sinh(3 * wanted)
+        injection = self._surprise[1].copy()
         believed = checked_lanes("the estimate", estimate, (5, injection.shape[1]))
         self._pull(believed, commands, readings, self.action, injection)
         return injection

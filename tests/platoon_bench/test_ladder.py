@@ -9,11 +9,15 @@ import pytest
 
 import adversaries
 from adversaries import Recipe, load_attacker
+from defenses import Certificate
 from platoon_bench import leaderboard
+from platoon_bench.jobs.store import Done
 from platoon_bench.leaderboard import Plan, World, run_leaderboard
+from platoon_bench.leaderboard.cells import Clean, Played
 from platoon_bench.leaderboard.flags import CONTROL_SURVIVES, flags_of
+from platoon_bench.leaderboard.harvest import Harvest, Place
 from platoon_bench.leaderboard.plan import FULL
-from platoon_bench.leaderboard.runner import FALLEN, FIRM, PROVEN
+from platoon_bench.leaderboard.runner import FALLEN, FIRM, NO_FIRST_CRASH, PROVEN, _why_needless
 from platoon_env import PlatoonError, make_scenario
 
 pytestmark = pytest.mark.usefixtures("unrendered")
@@ -96,6 +100,20 @@ def test_effort_goes_where_a_defence_yields_and_zeros_are_marked(board):
     assert results["references"][1]["zero"] == "unbroken"  # it has no radio
     _, rows = board(("chong",), ("y3-y5",), efforts, exhaustive=True)
     assert not rows["chong", "y3-y5"]["skipped"]
+
+
+def test_ppo_follows_where_a_puppet_has_crashed_some_seeds_and_runs_if_it_is_alone():
+    def skipped(earlier, crashed):
+        calm = [{"collisions": 0}] * 2
+        harvest = Harvest({Place("road", "average"): Done(Clean(calm, (0, 0), 0), None, False)})
+        for name in earlier:
+            attack = Played("", "", None, {}, "y1", 25, "full", None, {}, [{"collisions": crashed}, *calm[1:]])
+            harvest.played[Place("road", "average", "gap", name)] = Done([attack], None, False)
+        harvest.certificates[row := Place("road", "average", "gap")] = Certificate(None, "")
+        return _why_needless(row._replace(attacker="ppo-puppet"), Plan(), harvest)
+
+    assert [skipped(["cma-puppet"], crashed) for crashed in (0, 1)] == [NO_FIRST_CRASH, None]
+    assert skipped([], 0) is None
 
 
 @pytest.mark.parametrize("gap", ["y1", "y6", "y8"])

@@ -85,7 +85,7 @@ def test_an_attacker_trained_on_two_acts_as_in_its_env_and_needs_two(tmp_path):
 
 def test_the_commands_cover_every_target(platoon):
     step = [*FLAGS, "--attack", "step", "--sensors", "y1", "--amplitude", 2]
-    found = platoon.json("run", *step, "--defense", "guarded", "--csv", "a.csv", "--video", "a.gif", "--plot", "a.svg")
+    found = platoon.json("run", *step, "--defense", "guarded", "--csv", "a.csv", "--video", "a.mp4", "--plot", "a.svg")
     assert found["guarantee"]["collision_free"]
     assert pd.read_csv("a.csv").groupby("vehicle").injection_y1.max().tolist() == [0, 2, 0, 2]
     assert "of the targets [2, 4]" in Path("a.svg").read_text()
