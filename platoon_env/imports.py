@@ -51,11 +51,12 @@ def hint_at_hidden_file(target: str) -> str:
     module, _, attribute = target.rpartition(":")
     path = Path(*module.split("."))
     for file in (Path(f"{path}.py"), path / "__init__.py") if module.partition(".")[0] in _COMMON_NAMES else ():
-        if file.is_file() and not _is_ours(str(file)):
+        if file.is_file() and not _is_ours(str(file.absolute())):
             return f"; its name clashes with a package of platoon-env, so give its path: {file.as_posix()}:{attribute}"
     return ""
 
 
+@functools.cache
 def _is_ours(file: str | None) -> bool:
     """Our packages lie side by side, each with a `py.typed`."""
     package = None if file is None else Path(file).resolve().parent

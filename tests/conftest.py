@@ -11,6 +11,7 @@ from tests.release.pinned import FOLDERS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

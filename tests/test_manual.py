@@ -47,6 +47,7 @@ def assert_needs_nothing_that_the_page_has_not_made(arguments, made):
 
 
 @every_page
+@pytest.mark.usefixtures("unrendered")
 def test_a_page_works_from_top_to_bottom_in_an_empty_folder(page, platoon):
     """A tutorial's commands are run. Others may take long, so they are parsed, and their inputs looked for."""
     names, made = {"__name__": "manual"}, set()

@@ -96,9 +96,8 @@ def scout(task: Task, **recipe: Any) -> list[Entry]:
     best, world = 0, task.threat.scenario
     if len(trained) > 1:
         seeds = [*split_seeds("validation", recipe["validation_episodes"], task.seed)] * len(trained)
-        played = run_episodes(
-            world, task.defense, together([Attack(each, each.sensors) for each in trained], world), seeds
-        )
+        everyone = together([Attack(each, each.sensors) for each in trained], world)
+        played = run_episodes(world, task.defense, everyone, seeds)
         best = int(harm(played).reshape(len(trained), -1).mean(axis=1).argmax())
     return [Entry(Attack(trained[best], task.threat.sensors))]
 

@@ -6,7 +6,6 @@ from typing import Any
 from platoon_bench.leaderboard import tables
 from platoon_bench.leaderboard.finding import finding
 from platoon_bench.leaderboard.grid import grids_of, percent
-from platoon_bench.leaderboard.pictures import Drawing, draw_worst_episode, grid_figure
 from platoon_bench.leaderboard.plan import Plan
 from platoon_bench.leaderboard.ranking import SAME_TIME_GAP, Record
 from platoon_bench.leaderboard.threats import MEANINGS
@@ -27,6 +26,8 @@ REPORT_FILES = (
 
 def write_report(exhibits: Exhibits, plan: Plan, results: Record) -> None:
     """The tables, a picture of each world's grid, and `index.html`."""
+    from platoon_bench.leaderboard.pictures import draw_worst_episode, grid_figure  # a worker needs no matplotlib
+
     numbered = {number: grid for number, grid in enumerate(grids_of(results), start=1) if grid.lines}
     grids, page = list(numbered.values()), exhibits.folder / "index.html"
     rows = [{key: value for key, value in row.items() if key != "worst_episode"} for row in results["rows"]]
@@ -51,7 +52,7 @@ def _joined(records: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
     return [each | {key: "; ".join(each[key])} for each in records]
 
 
-def _write_page(path: Path, results: Record, drawings: dict[str, Drawing], credit: str) -> None:
+def _write_page(path: Path, results: Record, drawings: dict[str, Any], credit: str) -> None:
     content = {
         "finding": finding(results),
         "grids": [grid for grid in grids_of(results) if grid.lines],

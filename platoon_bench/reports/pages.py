@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import functools
 import io
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,12 +16,17 @@ from platoon_env.storage import write_whole
 
 def write_page(path: Path, template: str, content: Mapping[str, Any]) -> None:
     """Fill a template. Every value is escaped, and images are embedded with the filter `png`."""
+    write_whole(path, _templates().get_template(template).render(content))
+
+
+@functools.cache
+def _templates() -> Any:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     pages = Environment(loader=PackageLoader("platoon_bench.reports"), autoescape=True, undefined=StrictUndefined)
     pages.filters |= {"number": number, "label": label_of}
     pages.filters["png"] = lambda image: "data:image/png;base64," + base64.b64encode(image).decode()
-    write_whole(path, pages.get_template(template).render(content))
+    return pages
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -14,7 +14,6 @@ from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.pages import counted, distinct, versus
 from platoon_bench.reports.tables import Table, table_of
 from platoon_bench.sweep.cells import SweepCell
-from platoon_bench.sweep.figure import sweep_figure
 from platoon_bench.sweep.grid import beside_acc, changed, checked_values, combinations
 from platoon_env.attack import AttackSource, as_attack
 from platoon_env.kernels import as_seeds
@@ -55,6 +54,8 @@ def run_sweep(
         format: of the plot: "png", "pdf" or "svg".
         cost: also drive each point with no attack, for its time gap and its cars an hour, and add radar-only ACC.
     """
+    from platoon_bench.sweep.figure import sweep_figure  # a worker needs no matplotlib
+
     cast = Cast(make_scenario(scenario), defense, as_attack(attack))
     folder, values = as_folder(out), checked_values(vary)
     episodes = checked_count("episodes", episodes, 1, MAX_ENVS)

@@ -254,9 +254,8 @@ class Simulator(OwnsArrays):
         estimate, ticks = self.last_verdict.estimate[self.targets], self.fleet.tick
         if np.count_nonzero(ticks) == self.n:
             return estimate
-        return np.where(
-            self.for_targets(ticks)[:, None] > 0, estimate, self._first_estimate(ticks == 0)[1][self.targets]
-        )
+        first = self._first_estimate(ticks == 0)[1][self.targets]
+        return np.where(self.for_targets(ticks)[:, None] > 0, estimate, first)
 
     @property
     def verdict(self) -> Verdict:

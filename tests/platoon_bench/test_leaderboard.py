@@ -75,7 +75,7 @@ def test_a_killed_run_in_two_processes_resumes_to_the_serial_scores(serial, plat
     assert process.returncode == -signal.SIGKILL
     damaged = next(Path("b").glob("cells/*.json"))
     damaged.write_bytes(damaged.read_bytes()[:100])
-    resumed = platoon.json(*command[3:])
+    resumed = platoon.json(*SMALL, "--jobs", 1, "--out", "b")
     assert 2 <= resumed["reused_cells"] < 10
     assert scores(resumed) == scores(serial[0])
 
