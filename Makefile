@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-# The tests start some 200 processes. Each gets one thread, and finds our modules' bytecode on disk.
+# The tests start many processes. Each gets one thread, and finds our modules' bytecode on disk.
 FOR_TESTS := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
 .PHONY: demo test lint docs install
