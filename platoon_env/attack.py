@@ -95,7 +95,7 @@ class Pool:
             self.members = [as_attack(each) for each in members]
         except RecursionError:
             raise PlatoonError("the attack is a pool whose adversary lists are nested too deeply") from None
-        self.label = " or ".join(name_of(each.adversary) for each in self.members)
+        self.label = " or ".join(dict.fromkeys(name_of(each.adversary) for each in self.members))
 
     def __call__(self, threat: Threat, n: int) -> Adversary:
         return Attack(self).launch(threat, n)

@@ -78,7 +78,8 @@ def replay_figure(found: Replay, title: str) -> Figure:
             if lie.any():
                 axis.plot(time, read - lie, ":", color=plots.BLACK, linewidth=0.9, label=f"{name} as logged")
     for number, (axis, (name, played)) in enumerate(zip(alarm_axes, found.played.items(), strict=True)):
-        signals, style = {key: each[:, 0] for key, each in played.signals.items()}, {"linewidth": 0.9}
+        signals = {key: each[:, 0] for key, each in played.signals.items()}
+        style = {"linewidth": 1.1, "dashes": (4, 4 * number)}  # each leaves gaps, in which those below it show
         e, v = signals["estimate"][:, :2].T
         label, colour = name.replace("$", r"\$"), _COLOURS[number % len(_COLOURS)]
         gap_axis.plot(time, e + world.standstill + world.headway * v, color=colour, label=label, **style)
@@ -89,6 +90,8 @@ def replay_figure(found: Replay, title: str) -> Figure:
             for row, sensor in enumerate(log.sensors):
                 spans = [(time[at], length * log.dt) for at, length in plots.runs(flags[:, SENSORS.index(sensor)])]
                 axis.broken_barh(spans, (row + shift, 0.4), color=ink, linewidth=0.5, label=None if row else meaning)
+        if not alarms[:, [*map(SENSORS.index, log.sensors)]].any():
+            axis.text(0.5, 0.5, "no alarms", color=plots.GREY, ha="center", va="center", transform=axis.transAxes)
         axis.set(
             yticks=range(len(log.sensors)), yticklabels=log.sensors, ylim=(len(log.sensors) - 0.4, -0.6), ylabel=label
         )

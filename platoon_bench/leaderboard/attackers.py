@@ -19,7 +19,6 @@ class Kind(NamedTuple):
     runs: Literal["always", "in full", "on request"] = "on request"
     knowledge: Knowledge = "sensors"
     costly: bool = True  # so it is kept for defences that have no proof, and that have yielded
-    trained: bool = False
     learns: bool = False  # against each defence
     moves: bool = True  # whether what it has found tries every choice of sensors
     follows: str = ""  # an attacker that finds a first crash more surely; where that found none, this one is needless
@@ -28,7 +27,7 @@ class Kind(NamedTuple):
 def _learner(algo: str, steering: str, full: Effort, runs: Any = "on request") -> Kind:
     prepare = partial(arsenal.learner, algo=algo, steering=steering)
     quick = _rounds(1, 200_000, 8) if algo == "cma" else {"steps": 32_768, "validation_episodes": 8}
-    return Kind(prepare, full, quick, runs, "full" if steering == "puppet" else "sensors", trained=True, learns=True)
+    return Kind(prepare, full, quick, runs, "full" if steering == "puppet" else "sensors", learns=True)
 
 
 def _rounds(rounds: int, steps: int, validation_episodes: int) -> Effort:
@@ -45,7 +44,7 @@ _MANY_UPDATES = {"hyper": {"gradient_steps": 32}}  # for each step of the 128 en
 SCOUT = "cma-scout"
 ATTACKERS = {
     "scripts": Kind(arsenal.scripts, {}, {}, "always", costly=False),
-    "pretrained": Kind(arsenal.pretrained, {}, {}, costly=False, trained=True),
+    "pretrained": Kind(arsenal.pretrained, {}, {}, costly=False),
     "free-form": Kind(arsenal.free_form, _search(12, 48, 1), _search(4, 24, 1), "always", costly=False),
     SCOUT: _learner("cma", "puppet", _rounds(1, 250_000, 16), "in full")._replace(
         prepare=partial(arsenal.scout, algo="cma", steering="puppet"), costly=False

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adversaries import Attacker
+from adversaries.learning.learned import OcoBreaker
 from adversaries.searching.planner import UncopyableError
 from adversaries.team import team
 from adversaries.threats import Choice
@@ -25,6 +26,7 @@ from platoon_env.kernels import as_seeds, split_seeds
 from platoon_env.metrics import Metrics, is_matched
 from platoon_env.pool import covering
 from platoon_env.protocols import Knowledge, Threat
+from platoon_env.registry import ADVERSARIES
 from platoon_env.scenarios import sensor_names
 from platoon_env.simulation import Simulator
 
@@ -59,6 +61,7 @@ class Played:
     hits: int = 0  # sensor-ticks that are both in alarm and under attack
     flagged: int = 0  # those in alarm, plus those under attack
     matched: bool = True  # whether there was a threshold to count them at
+    trained: bool = False
 
 
 def table(attacks: Sequence[Played], metric: str) -> NDArray[Any]:
@@ -131,7 +134,8 @@ class AttackCell(Cell[list[Played]]):
         attack, limits = chosen.attack, (threat.budget, threat.knowledge, threat.at_once)
         script = attack.adversary if self.attacker and isinstance(attack.adversary, str) else None
         sensors = ",".join(sensor_names(attack.sensors or ()))
-        return Played(entry.family, entry.variant, script, dict(attack.options), sensors, *limits, chosen.harms)
+        terms = script, dict(attack.options), sensors, *limits, chosen.harms
+        return Played(entry.family, entry.variant, *terms, trained=_is_trained(attack))
 
     def _play(self, everyone: Attack, results: list[Played], cast: Cast) -> None:
         """Fill in the results, one for each member of the team."""
@@ -159,3 +163,9 @@ class AttackCell(Cell[list[Played]]):
                 result.hits, result.flagged = result.hits + hits, result.flagged + alarms + attacked
         for result in results:
             result.matched = is_matched(threshold, highest)
+
+
+def _is_trained(attack: Attack) -> bool:
+    if members := attack.members():
+        return all(map(_is_trained, members))
+    return isinstance(factory := ADVERSARIES.find(attack.adversary), Attacker) or factory is OcoBreaker

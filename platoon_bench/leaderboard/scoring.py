@@ -133,7 +133,7 @@ def _single(place: Place, attack: _Attack) -> Single:
         attack=attack.name,
         family=attack.played.family,
         sensors=attack.played.sensors,
-        trained=isinstance(attack.cell.attacker, str) and ATTACKERS[attack.cell.attacker].trained,
+        trained=attack.played.trained,
         knowledge=attack.played.knowledge,
         crash_rate=summary["crash_rate"],
         split_rate=summary["split_rate"],

@@ -153,6 +153,7 @@ def test_a_users_attack_chooses_its_sensors_unless_it_names_them_or_cannot(board
     attacks = [f"{tmp_path / 'mine.py'}:{name}" for name in ("Everywhere", "OnlyY6", "KnowsOnlyY1")]
     results, _ = board(("baselines.flawed:Blind",), ("gap",), {}, attacks=[*attacks, load_attacker(SHIPPED)])
     assert [each["sensors"] for each in results["attacks"]] == ["y8", "y6", "y1", "y8"]
+    assert [each["trained"] for each in results["attacks"]] == [False, False, False, True]
 
 
 def test_a_users_attack_is_ranked_under_its_own_name_and_replays(platoon):

@@ -41,6 +41,7 @@ def test_each_episode_is_that_of_one_member_alone(puppet, world):
 def test_what_the_pool_is_given_fills_in_what_a_member_leaves_open():
     pool = Attack(["step", Attack("step", options={"amplitude": 2})], "y7", options={"amplitude": 3})
     last = lies(pool)[-1]
+    assert str(pool.adversary) == "step"
     assert set(last[:, 6]) == {2, 3} and not np.delete(last, 6, axis=1).any()
 
 
