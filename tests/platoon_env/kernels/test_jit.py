@@ -87,7 +87,8 @@ def test_a_failed_write_leaves_no_old_code_behind_and_old_files_do_not_pile_up(t
 
 
 def test_a_kernel_sees_fields_swap_in_a_package_below_its_own(tmp_path):
-    shutil.copytree(Path(platoon_env.__file__).parent, tmp_path / "platoon_env", ignore=shutil.ignore_patterns("*.nbc"))
+    passing = shutil.ignore_patterns("*.nbc", "*.pyc.*")  # another process may be writing these, and then rename them
+    shutil.copytree(Path(platoon_env.__file__).parent, tmp_path / "platoon_env", ignore=passing)
     (tmp_path / "defenses").mkdir()
     (tmp_path / "defenses" / "__init__.py").write_text(
         "from platoon_env.kernels import kernel\nfrom platoon_env.pair import Pair, half\n"
