@@ -129,6 +129,6 @@ def _is_telling(simulator: Simulator) -> Bools:
     model, telling = simulator.threat.model, np.ones(simulator.rows, bool)
     for triple in TRIPLES if model.absent else ():
         if len(there := [each for each in triple if each not in model.absent]) == 1:
-            error = (simulator.verdict.estimate - simulator.state) @ model.C[there[0]]
+            error = (simulator.estimate - simulator.state) @ model.C[there[0]]
             telling &= np.abs(error) < _MISLED * model.sensor_noise[there[0]]
     return telling

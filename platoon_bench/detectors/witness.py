@@ -21,7 +21,7 @@ class Witness:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._threshold = simulator, alarm_threshold(simulator.defense)
         self._passenger = _Passenger(simulator.threat.model, simulator.rows)
-        self._passenger.reset(np.ones(simulator.rows, bool), simulator.verdict.estimate)
+        self._passenger.reset(np.ones(simulator.rows, bool), simulator.estimate)
 
     def step(self, injection: Floats) -> Floats:
         """Run one tick of the simulator, and return the `FEATURES` and `RADIO_FEATURES` that it was judged by."""

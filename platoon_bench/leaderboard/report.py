@@ -1,7 +1,7 @@
 """The leaderboard's files: its tables, its pictures and its page."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from platoon_bench.leaderboard import tables
 from platoon_bench.leaderboard.finding import finding
@@ -16,6 +16,9 @@ from platoon_bench.reports.road_space import ACC
 from platoon_bench.reports.tables import star_note
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, SPLIT_DISTANCE, SPLIT_TIME
 from platoon_env.storage import FIGURE_FORMATS
+
+if TYPE_CHECKING:
+    from platoon_bench.leaderboard.pictures import Drawing
 
 REPORT_FILES = (
     *(f"{name}.{ending}" for name in ("leaderboard", "standings", "attack-ranking") for ending in ("csv", "md", "tex")),
@@ -52,7 +55,7 @@ def _joined(records: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
     return [each | {key: "; ".join(each[key])} for each in records]
 
 
-def _write_page(path: Path, results: Record, drawings: dict[str, Any], credit: str) -> None:
+def _write_page(path: Path, results: Record, drawings: dict[str, "Drawing"], credit: str) -> None:
     content = {
         "finding": finding(results),
         "grids": [grid for grid in grids_of(results) if grid.lines],

@@ -77,7 +77,7 @@ class Run:
             "last_acceleration": lambda simulator: simulator.fleet.state[2, -simulator.n :][first],
         }
         if (self.scenario, self.defense) == ("paper-steady", "oco"):
-            probes["estimate"] = lambda simulator: simulator.verdict.estimate[first]
+            probes["estimate"] = lambda simulator: simulator.estimate[first]
             probes["eta"] = lambda simulator: _observer(simulator).eta[first]
             probes["beta"] = lambda simulator: _observer(simulator).beta[first]
         return probes

@@ -35,7 +35,7 @@ def _picture(simulator: Simulator, platoon: int, number: int) -> NDArray[np.uint
         _write(pen, _WIDTH - 16, 22, "COLLISION", _RED, size=20, anchor="rm")
     pen.rectangle((0, _LANE - 26, _WIDTH, _LANE + 26), "#e4e7eb")
     _draw_cars(pen, simulator.fleet.gap[:, platoon], simulator.beyond[:, platoon], scenario.targets[number])
-    error, believed_speed = simulator.verdict.estimate[row, :2]
+    error, believed_speed = simulator.estimate[row, :2]
     believed = error + scenario.standstill + scenario.headway * believed_speed
     ghost = _on_screen(_BUMPER + believed * _SCALE)
     if abs(believed - simulator.gap[row]) > 1:  # m; around the true car, it would seem a highlight
