@@ -1,8 +1,9 @@
 """What is pinned of a release. `record.py` stores these measures, and the tests take them again.
 
-This file runs against the latest release too, so it uses released names alone.
+This file runs against the latest release too, so it uses released names alone, but for `fitting_data`.
 """
 
+import functools
 import inspect
 
 import gymnasium as gym
@@ -10,9 +11,12 @@ import numpy as np
 from typer.main import get_command
 
 from adversaries import Recipe, train_attacker
+from baselines import fitting_data
 from baselines.fitting import fit_detector
 from defenses import certify, shielded
 from platoon_bench.cli import app
+from platoon_bench.detectors import replay as replaying
+from platoon_bench.detectors.hardening import harden
 from platoon_env import CHANNELS, Attack, make_scenario, run_episodes
 from platoon_env.envs import ENVS
 from platoon_env.envs.duel import DuelEnv
@@ -22,12 +26,17 @@ from platoon_env.scenarios import CONTROLLERS, PROFILES
 
 SHORT = make_scenario("road", duration=6)
 SHORT_FIELD = make_scenario("field", duration=6)
-ENV_IDS = ("PlatoonAttack-v0", "PlatoonPhantom-v0", "PlatoonDetect-v0", "PlatoonGhost-v0")
+ENV_IDS = ("PlatoonAttack-v0", "PlatoonPhantom-v0", "PlatoonDetect-v0", "PlatoonGhost-v0", "PlatoonPuppet-v0")
 OPENINGS = {
     "sensors": {"knowledge": "sensors"},
     "full": {"knowledge": "full"},
     "field": {"scenario": "field"},
     "radio": {"sensors": "y1,radio,radio-speed", "knowledge": "full"},
+    "motorway": {"scenario": "motorway"},
+    "stock-car": {"scenario": "stock-car"},
+    "targets": {"scenario": {"vehicles": 4, "target": [4, 2]}},
+    # Whole triples: with a part of one, what 03f9272 showed a detector depended on uninitialised memory.
+    "at-once": {"sensors": "y1,y6,y8,y2,y7,y9", "at_once": 1},
 }
 
 # A shield's gaps may tighten, so no figure that follows from them is pinned: only its proofs, and that they hold.
@@ -44,7 +53,13 @@ THREATS = {
     "two-gaps": "y1,y6",
     "one-honest": "y1,y2,y3,y4,y5,y6,y7,radio,radio-speed",
     "three-gaps": "y1,y6,y8",
+    "moving": "y1,y2,y3,y4,y5,y6,y7,y8,y9",
+    "insider": "brake,radio,radio-speed,jam",
 }
+AT_ONCE = {"moving": 1}
+SIGNALS = ("gap", "state", "clean_readings", "present", "stranger_ahead", "injection", "link_injection")
+SIGNALS += ("brake_injection", "radio_attacked", "estimate", "used", "suspicion", "radio_suspicion", "advice")
+SIGNALS += ("commands", "received")
 
 
 def built_ins():
@@ -58,12 +73,58 @@ def results(cases, world, defense):
     return {name: run_episodes(scenario, defense, attack, [0, 1]).metrics for name, attack in cases.attacks.items()}
 
 
-def certificates(world, defense):
+def play(cases, case, record=()):
+    """One of `cases.plays`. Strangers come early in these seeds, and each member of a pool or a team gets one."""
+    world, defense, attack = case.split()
+    seeds = range(8) if "pool" in attack else range(4, 8 if attack == "team" else 6)
+    return run_episodes(cases.worlds[world], defense, cases.attacks[attack], seeds, record)
+
+
+def digest(array):
+    """Its shape, and a sum for each entry of its second axis, in which every place has a weight of its own."""
+    rows = np.moveaxis(np.asarray(array, float), 1, 0).reshape(array.shape[1], -1)
+    return {"shape": list(array.shape), "sums": (rows @ (2 + np.sin(np.arange(rows.shape[1])))).tolist()}
+
+
+def signals(cases, case):
+    """Until each episode's end. They are clipped, since advice may be infinite."""
+    played = play(cases, case, SIGNALS)
+    return {name: digest((signal.T.clip(-1e3, 1e3) * played.live.T).T) for name, signal in played.signals.items()}
+
+
+def fitting_recording(cases, case):
+    """What a network would be fitted on. The attack `collect` stands for that function's own."""
+    world, defense, attack = case.split()
+    world, detector = make_scenario(cases.worlds[world]), DEFENSES.find(defense)
+    if attack == "collect":
+        worlds = fitting_data.with_poorer_cars(world) if world.absent else fitting_data.default_worlds()
+        found = fitting_data.collect(worlds, detector, range(2 * len(worlds)), 120)
+    else:
+        found = fitting_data.record(world, detector, cases.attacks[attack], range(4), 120)
+    parts = dict(zip(("inputs", "attacked", "telling"), found.filled(), strict=True))
+    parts["inputs"] = parts["inputs"].abs()  # so that single precision does not decide a sum that nearly cancels
+    return {name: digest(part.numpy()) for name, part in parts.items()}
+
+
+def log_replay(cases, case):
+    """A defence's scores and verdicts on `drive.csv`, with the model that is measured from it or the run's own."""
+    model, defense, attack, *rate = case.split()
+    scenario = None if model == "measured" else cases.worlds[model]
+    found = replaying.replay("drive.csv", defense, cases.attacks[attack], scenario, None, *map(float, rate))
+    return {"scores": found.defenses[defense]} | {k: digest(v) for k, v in _verdicts(found.played[defense]).items()}
+
+
+def _verdicts(played):
+    return {name: played.signals[name] for name in ("injection", "estimate", "used", "suspicion")}
+
+
+def certificates(world, defense, threats=THREATS):
     """What is proven under each threat."""
     kept = ["collision_free"]
     if defense not in SHIELDS:
         kept += ["bound", "min_gap", "string_gain", "string_stable_headway"]
-    found = {threat: certify(world, SHIELDS.get(defense, defense), sensors) for threat, sensors in THREATS.items()}
+    prove = functools.partial(certify, world, SHIELDS.get(defense, defense))
+    found = {threat: prove(THREATS[threat], at_once=AT_ONCE.get(threat)) for threat in threats}
     return {threat: {key: getattr(each, key) for key in kept} for threat, each in found.items()}
 
 
@@ -132,6 +193,25 @@ def running_envs(defenses, others=None):
     for env in envs.values():
         steps(env, 0)
     return envs
+
+
+def onwards(env, first, count):
+    """A longer way than `steps` keeps, and the start of the next episode, whose seed the env draws."""
+    seen = steps(env, first, count)
+    env.reset()
+    rewards = np.sum([reward for _, reward in seen], axis=0).tolist()
+    return {"steps": [seen[0], seen[count // 2], seen[-1]], "return": rewards, "next": steps(env, 0, 2)[-1]}
+
+
+def breed(out, progress=None, scenario=SHORT, sensors="y1,y2", at_once=None):
+    sizes = {"steps": 768, "envs": 16, "round_steps": 384, "validation_episodes": 2}
+    recipe = Recipe("cma", steering="puppet", at_once=at_once, **sizes)
+    return train_attacker(scenario, "zhao", sensors, recipe, out, progress=progress)
+
+
+def harden_briefly(out, progress=None):
+    world = make_scenario(SHORT, duration=3)
+    return harden("karmakar-trust", out, world, "gap", rounds=1, episodes=10, steps=1, progress=progress)
 
 
 def train(out, progress):

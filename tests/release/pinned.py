@@ -10,6 +10,7 @@ from tests.release.cases import CASES
 RELEASES = tuple(CASES)
 FOLDERS = {release: Path(__file__).parent / release for release in RELEASES}
 FILES = FOLDERS[RELEASES[0]]
+FIRST_TWO, SINCE_THIRD = RELEASES[:2], RELEASES[2:]
 ENTRY = ("release", "case", "expected")
 
 
@@ -29,6 +30,13 @@ def entries(name, releases=RELEASES):
         for release in releases
         for case, expected in pinned(name, release).items()
     ]
+
+
+def without(pins, *keys):
+    """The pins but for those keys, at any depth: what varies with the machine, or a figure that has been corrected."""
+    if isinstance(pins, dict):
+        return {key: without(value, *keys) for key, value in pins.items() if key not in keys}
+    return [without(each, *keys) for each in pins] if isinstance(pins, list) else pins
 
 
 def assert_holds(found, expected, tolerance=1e-6, where=""):

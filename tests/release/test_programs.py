@@ -14,7 +14,7 @@ from platoon_env import make_scenario
 from tests.release import measures
 from tests.release.cases import CASES
 from tests.release.corrections import undone
-from tests.release.pinned import ENTRY, RELEASES, assert_holds, entries, pinned
+from tests.release.pinned import ENTRY, FIRST_TWO, RELEASES, SINCE_THIRD, assert_holds, entries, pinned
 
 ROOT = Path(__file__).parents[2]
 BY_POSITION, CATCH_ALLS = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"), ("VAR_POSITIONAL", "VAR_KEYWORD")
@@ -68,7 +68,7 @@ def test_flags_presets_and_built_in_names_stay(release):
         assert set(names) <= set(measures.built_ins()[kind])
 
 
-@pytest.mark.parametrize(ENTRY, entries("results"))
+@pytest.mark.parametrize(ENTRY, entries("results", FIRST_TWO))
 def test_results_hold(release, case, expected):
     world, defense = case.split()
     for name, attack in CASES[release].attacks.items():
@@ -77,9 +77,26 @@ def test_results_hold(release, case, expected):
         assert_holds(found[name], expected[name], where=name)
 
 
+@pytest.mark.parametrize(ENTRY, entries("plays", SINCE_THIRD))
+@pytest.mark.filterwarnings("ignore:.* was fitted for another")
+def test_an_attack_scores_as_it_did(release, case, expected):
+    assert_holds(measures.play(CASES[release], case).metrics, expected)
+
+
+@pytest.mark.parametrize(ENTRY, entries("signals", SINCE_THIRD))
+def test_recorded_signals_hold(release, case, expected):
+    assert_holds(measures.signals(CASES[release], case), expected)
+
+
+@pytest.mark.parametrize(ENTRY, entries("fitting-data", SINCE_THIRD))
+@pytest.mark.filterwarnings("ignore:.* was fitted for another")
+def test_a_network_is_fitted_on_the_same_data(release, case, expected):
+    assert_holds(measures.fitting_recording(CASES[release], case), expected, tolerance=1e-5)
+
+
 @pytest.mark.parametrize(ENTRY, entries("certificates", RELEASES[1:]))
 def test_the_same_is_proven(release, case, expected):
-    assert_holds(measures.certificates(*case.split()), expected)
+    assert_holds(measures.certificates(*case.split(), expected), expected)
 
 
 @pytest.mark.parametrize("world", ["road", "field", "emergency"])
@@ -95,6 +112,12 @@ def test_the_same_is_proven(release, case, expected):
 def test_a_shield_survives_what_crashes_the_defence_inside_it(world, shield, bare, threat):
     assert measures.crashes(world, bare, threat) > 0
     assert measures.crashes(world, shield, threat) == 0
+
+
+@pytest.mark.parametrize("shield", ["shield", "shield-any"])
+@pytest.mark.parametrize("case", ["motorway insider", "motorway-targets insider", "road frame-both"])
+def test_a_shield_holds_in_traffic_and_against_a_liar_that_moves(shield, case):
+    assert measures.play(CASES["03f9272"], case.replace(" ", f" {shield} ")).summary["crashes"] == 0
 
 
 @pytest.mark.parametrize(ENTRY, entries("env-openings"))
