@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from adversaries import migrations as migrations  # importing it registers them
 from adversaries.learning.learned import Attacker, load_attacker
 from adversaries.learning.own_agents import policy_attacker, save_attacker
 from adversaries.learning.recipe import Recipe

@@ -7,10 +7,10 @@ import numpy as np
 
 from baselines import chong_kernel
 from platoon_env.arrays import Bools, Floats
-from platoon_env.detection import UNHEARD_COMMAND, Lookout, steady_gain
+from platoon_env.detection import UNHEARD_COMMAND, TargetTracker, steady_gain
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import TILE, OwnsArrays, aligned_zeros, bound, checked_lanes, checked_rows
-from platoon_env.protocols import Beacon, Verdict
+from platoon_env.protocols import Beacon, Verdict, idle_on_a_perfect_link
 from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel, check_factory_arguments
 
 _USUAL_SPREAD = 2.0  # noise bounds: the spread at which suspicion is one half
@@ -40,7 +40,7 @@ class ChongObserver(OwnsArrays):
         members, gains = np.zeros((len(sets + subsets), 9), bool), np.zeros((len(sets + subsets), 9, 5))
         for observer, sensors in enumerate(sets + subsets):
             members[observer, sensors], gains[observer, sensors] = True, steady_gain(model, sensors).T
-        self._n, self._model, self._lookout = n, model, Lookout(model, n)
+        self._n, self._model, self._target_tracker = n, model, TargetTracker(model, n)
         self._chosen = np.zeros((n, 5))  # the last estimate
         self._bank = chong_kernel.Bank(
             A=tuple(map(tuple, model.A.tolist())),
@@ -60,28 +60,27 @@ class ChongObserver(OwnsArrays):
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         self._restart(checked_rows(rows, self._n), checked_lanes("estimate", estimate, (5, self._n)))
-        self._lookout.reset(rows, estimate)
+        self._target_tracker.reset(rows, estimate)
 
     def notice(self, present: Bools) -> None:
         """It takes the last reading for one that is missing."""
 
     def update(self, readings: Floats) -> Verdict:
-        if found := self._lookout.update(readings):
-            self._restart(found[0], self._lookout.moved_to(self._chosen, found[1]).T)
+        if found := self._target_tracker.update(readings):
+            self._restart(found[0], self._target_tracker.moved_to(self._chosen, found[1]).T)
         estimate, used, suspicion = np.empty((5, self._n)), np.zeros((9, self._n), np.bool_), np.zeros((9, self._n))
-        unheard = None if self._lookout.unknown is None else (self._lookout.unknown, *self._unheard)
+        unheard = None if self._target_tracker.unknown is None else (self._target_tracker.unknown, *self._unheard)
         self._update(unheard, checked_lanes("readings", readings, used.shape), estimate, used, suspicion)
         self._chosen = estimate.T
         return Verdict(estimate.T, used.T, suspicion.T)
 
+    @idle_on_a_perfect_link
     def receive(self, beacon: Beacon) -> None:
         """Note how old the last beacon is."""
-        self._lookout.receive(beacon)
-
-    receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
+        self._target_tracker.receive(beacon)
 
     def predict(self, commands: Floats) -> None:
-        self._predict(checked_lanes("commands", self._lookout.believed(commands, self._chosen), (2, self._n)))
+        self._predict(checked_lanes("commands", self._target_tracker.believed(commands, self._chosen), (2, self._n)))
 
     @cached_property
     def _unheard(self) -> tuple[Floats, float]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import (
     TILE,
     Vector,
@@ -25,6 +26,7 @@ _SENSORS = GAP_SENSORS + SPEED_SENSORS
 Unheard = tuple[Bools, Floats, float]  # the lanes whose command ahead is unknown, with their gains and usual spread
 
 
+@pickled_by_name
 class Bank(NamedTuple):
     """The observers' constants and estimates, and scratch for one tile. The sets' observers precede the subsets'."""
 

@@ -1,19 +1,18 @@
 """Simulated, labelled sequences for fitting the learned baselines."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
 
-from baselines.networks import FEATURES, features
-from platoon_env.arrays import Bools, Floats
+from baselines.networks import features
+from platoon_env.arrays import Bools
 from platoon_env.attack import Attack
-from platoon_env.detection import Detector
+from platoon_env.detection import EvidenceRecorder, with_evidence
 from platoon_env.episodes import run_episodes
-from platoon_env.protocols import Beacon, DefenseFactory, Verdict
-from platoon_env.scenarios import SENSORS, TRIPLES, LinearModel, Scenario, make_scenario
+from platoon_env.protocols import DefenseFactory
+from platoon_env.scenarios import SENSORS, TRIPLES, Scenario, make_scenario
 from platoon_env.simulation import Simulator
 
 SEQUENCE_TICKS = 800
@@ -83,7 +82,7 @@ def record(world: Scenario, detector: DefenseFactory, attack: Attack, seeds: ran
     world.check_one_target("fitting a detector")
     world = make_scenario(world, duration=ticks * world.dt, stop_on_collision=False)
     probes = {"inputs": _seen, "attacked": lambda simulator: simulator.injection != 0, "telling": _is_telling}
-    signals = run_episodes(world, functools.partial(_Witness, detector=detector), attack, seeds, probes).signals
+    signals = run_episodes(world, with_evidence(detector), attack, seeds, probes).signals
     signals["telling"][1:] = signals["telling"][:-1].copy()  # the tick in which a lie is first believed still counts
     return Sequences._make(torch.from_numpy(signals[name]) for name in probes)
 
@@ -94,34 +93,8 @@ def joined(first: Sequences, second: Sequences | None = None, *more: Sequences) 
     return Sequences._make(torch.cat(part, dim=1) for part in parts)
 
 
-class _Witness:
-    """Runs a detector, and keeps the features of its last evidence."""
-
-    def __init__(self, model: LinearModel, n: int, detector: DefenseFactory) -> None:
-        self._detector = cast(Detector, detector(model, n))
-        self.seen = np.zeros((n, FEATURES), np.float32)
-
-    def reset(self, rows: Bools, estimate: Floats) -> None:
-        self._detector.reset(rows, estimate)
-
-    def update(self, readings: Floats) -> Verdict:
-        self.seen = features(self._detector.evidence(readings))
-        return self._detector.update(readings)
-
-    def notice(self, present: Bools) -> None:
-        self._detector.notice(present)
-
-    def receive(self, beacon: Beacon) -> None:
-        self._detector.receive(beacon)
-
-    receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
-
-    def predict(self, commands: Floats) -> None:
-        self._detector.predict(commands)
-
-
 def _seen(simulator: Simulator) -> Any:
-    return cast(_Witness, simulator.defense).seen[simulator.targets]
+    return features(cast(EvidenceRecorder, simulator.defense).evidence)[simulator.targets]
 
 
 def _is_telling(simulator: Simulator) -> Bools:

@@ -46,7 +46,7 @@ def ours(n: int, defense: str = "oco", world: str = "road", **changes: Any) -> S
 def staggered(env_id: str, n: int, **options: Any) -> Step:
     step, env = peers.vector(env_id, n, **options)
     simulator = env.unwrapped.game.simulator
-    simulator.fleet.tick[:] = np.random.default_rng(0).integers(simulator.scenario.ticks, size=n)
+    simulator.platoons.tick[:] = np.random.default_rng(0).integers(simulator.scenario.ticks, size=n)
     return step
 
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from defenses import migrations as migrations  # importing it registers them
 from defenses.oco.coupling import CouplingObserver
 from defenses.oco.lmi import InfeasibleError, design_gains
 from defenses.oco.sensor_sets import is_detectable, minimal_sensor_sets

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from platoon_env import metrics
+from platoon_env import migrations as migrations  # importing it registers them
 from platoon_env.attack import Attack
 from platoon_env.compat import forward_old_paths, old_modules_of
 from platoon_env.detection import (
@@ -22,7 +23,18 @@ from platoon_env.envs import register_envs
 from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.errors import PlatoonError, UnstableError
 from platoon_env.kernels import split_seeds
-from platoon_env.protocols import Adversary, Advice, Beacon, Controller, Defense, Situation, Threat, Verdict, View
+from platoon_env.protocols import (
+    Adversary,
+    Advice,
+    BaseDefense,
+    Beacon,
+    Controller,
+    Defense,
+    Situation,
+    Threat,
+    Verdict,
+    View,
+)
 from platoon_env.scenarios import CHANNELS, SENSORS, LinearModel, Scenario, make_scenario, platoon_model
 from platoon_env.traces import Trace, read_trace
 
@@ -34,6 +46,7 @@ __all__ = [
     "Adversary",
     "Advice",
     "Attack",
+    "BaseDefense",
     "Beacon",
     "Controller",
     "Defense",

@@ -1,7 +1,7 @@
 """Runs whole episodes, one for each seed, in a single batch."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
@@ -15,7 +15,7 @@ from platoon_env.errors import check_call, check_keys, check_type, shown
 from platoon_env.kernels import as_seeds, scoring_on, split_seeds
 from platoon_env.limits import check_memory, check_recording
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR, Metrics, Scorer, Summary, matched_threshold, summarise
-from platoon_env.protocols import Adversary, Threat, Verdict
+from platoon_env.protocols import Adversary, Threat, Verdict, provides
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import ScenarioSource, make_scenario
 from platoon_env.simulation import Simulator, adversary_seeds, check_batch
@@ -25,11 +25,7 @@ _BYTES_PER_SCORE = 1_500
 
 # Signals of the target. A tick's record holds the world as it was sensed, and then what was made of it.
 _SENSED: dict[str, Probe] = {
-    "gap": lambda simulator: simulator.gap,
-    "state": lambda simulator: simulator.state,
-    "present": lambda simulator: simulator.present,
-    "stranger_ahead": lambda simulator: simulator.stranger_ahead,
-    "clean_readings": lambda simulator: simulator.fleet.readings[:, simulator.targets].T,
+    name: attrgetter(name) for name in ("gap", "state", "present", "stranger_ahead", "clean_readings")
 }
 _ON_THE_RADIO = ("link_injection", "brake_injection", "radio_attacked", "radio_suspicion", "received")
 _DECIDED: dict[str, Probe] = {
@@ -97,19 +93,30 @@ def run_episodes(
     threat = attack.threat(scenario)
     with scoring_on(keys):
         simulator, adversary = begin_episodes(threat, defense, attack, keys)
-    recorder, scorer = _Recorder(simulator, record), Scorer(simulator)
-    live, tick = np.zeros((scenario.ticks, len(keys)), bool), 0
-    while simulator.fleet.running.any():
-        live[tick] = simulator.fleet.running
-        recorder.take(recorder.sensed, tick)
-        simulator.step(adversary.inject(simulator.view()))
-        recorder.take(recorder.decided, tick)
-        scorer.count(tick, live[tick])
-        tick += 1
-    if not simulator.judges_radio and hasattr(simulator.defense, "radio_suspicion"):
+    sensed, decided = _probes(record)
+    samples = {name: probe(simulator) for name, probe in (sensed | decided).items()}
+    check_recording(scenario.ticks * (9 * simulator.rows + sum(sample.nbytes for sample in samples.values())))
+    signals = {name: np.zeros((scenario.ticks, *sample.shape), sample.dtype) for name, sample in samples.items()}
+    scorer, live, ticks = Scorer(simulator), np.zeros((scenario.ticks, len(keys)), bool), 0
+    for live[ticks], taken in play(simulator, adversary, sensed, decided):
+        for name, value in taken.items():
+            signals[name][ticks] = value
+        scorer.count(ticks, live[ticks])
+        ticks += 1
+    if not simulator.runner.judges_radio and provides(simulator.defense, "radio_suspicion"):
         warnings.warn("radio_suspicion was left out of the scores; set it before the first tick ends", stacklevel=2)
     metrics = [scorer.metrics(row, int(seed)) for row, seed in enumerate(keys)]
-    return Episodes(threat, metrics, {name: signal[:tick] for name, signal in recorder.signals.items()}, live[:tick])
+    return Episodes(threat, metrics, {name: signal[:ticks] for name, signal in signals.items()}, live[:ticks])
+
+
+def play(
+    simulator: Simulator, adversary: Adversary, sensed: Mapping[str, Probe], decided: Mapping[str, Probe]
+) -> Iterator[tuple[Bools, dict[str, NDArray[Any]]]]:
+    """For each tick until all episodes have ended: those that ran, and the probes taken before it and after it."""
+    while (running := simulator.platoons.running.copy()).any():
+        before = {name: np.array(probe(simulator)) for name, probe in sensed.items()}
+        simulator.step(adversary.inject(simulator.view()))
+        yield running, before | {name: probe(simulator) for name, probe in decided.items()}
 
 
 def calibrate(
@@ -141,24 +148,14 @@ def by_platoon(probe: Probe) -> Probe:
     return lambda simulator: simulator.by_platoon(probe(simulator))
 
 
-class _Recorder:
-    def __init__(self, simulator: Simulator, record: Iterable[str] | Mapping[str, Probe]) -> None:
-        self._simulator = simulator
-        if isinstance(record, Mapping):
-            for name, probe in record.items():
-                check_call(f"record[{shown(name)}]", probe, ["simulator"])
-            self.sensed, self.decided = {}, dict(record)
-        else:
-            check_type("record", record, Iterable, "names of signals, or a mapping from names to functions")
-            names = [record] if isinstance(record, str) else list(record)
-            check_keys("signal", names, SIGNALS)
-            self.sensed = {name: by_platoon(probe) for name, probe in _SENSED.items() if name in names}
-            self.decided = {name: by_platoon(probe) for name, probe in _DECIDED.items() if name in names}
-        samples = {name: probe(simulator) for name, probe in (self.sensed | self.decided).items()}
-        ticks = simulator.scenario.ticks
-        check_recording(ticks * (9 * simulator.rows + sum(sample.nbytes for sample in samples.values())))
-        self.signals = {name: np.zeros((ticks, *sample.shape), sample.dtype) for name, sample in samples.items()}
-
-    def take(self, probes: Mapping[str, Probe], tick: int) -> None:
-        for name, probe in probes.items():
-            self.signals[name][tick] = probe(self._simulator)
+def _probes(record: Iterable[str] | Mapping[str, Probe]) -> tuple[dict[str, Probe], dict[str, Probe]]:
+    """Those to take before each tick, and those to take after it."""
+    if isinstance(record, Mapping):
+        for name, probe in record.items():
+            check_call(f"record[{shown(name)}]", probe, ["simulator"])
+        return {}, dict(record)
+    check_type("record", record, Iterable, "names of signals, or a mapping from names to functions")
+    names = [record] if isinstance(record, str) else list(record)
+    check_keys("signal", names, SIGNALS)
+    sensed = {name: by_platoon(probe) for name, probe in _SENSED.items() if name in names}
+    return sensed, {name: by_platoon(probe) for name, probe in _DECIDED.items() if name in names}

@@ -1,9 +1,11 @@
 """What a defence, an adversary and a controller are. Each works on a batch, one row for each follower or platoon."""
 
+import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol, get_args
+from typing import Literal, NamedTuple, Protocol, TypeVar, get_args
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from platoon_env.scenarios import (
 )
 
 Knowledge = Literal["sensors", "full"]
+Method = TypeVar("Method", bound=Callable[..., None])
 DEFAULT_SENSORS = ("y1", "y2")
 DEFAULT_BUDGET = 25.0
 
@@ -50,26 +53,84 @@ class Beacon(NamedTuple):
 
 
 class Defense(Protocol):
-    """Estimates the state of n followers at once. Made by `factory(model, n)`.
+    """Estimates the state of n followers at once. Made by `factory(model, n)`. `BaseDefense` has the whole contract."""
 
-    A defence may also have:
+    def reset(self, rows: Bools, estimate: Floats) -> None: ...
 
-    - `notice(present)`, which gets (n, 9) booleans before `update`, in a world where readings can be missing;
-    - `advise() -> Advice`, which is called after `update`;
-    - `receive(beacon: Beacon)`, which is called before `predict`;
-    - `starting_gap(speed) -> gap`: the extra gap at which followers with these speeds start an episode;
-    - `radio_suspicion`, an attribute of shape (n,) in [0, 1], which is read after `update`;
-    - `assumptions_broken`, an attribute of n booleans, which is counted in the scores.
+    def update(self, readings: Floats) -> Verdict: ...
+
+    def predict(self, commands: Floats) -> None: ...
+
+
+def idle_on_a_perfect_link(receive: Method) -> Method:
+    """Marks a `receive` that may be skipped while every beacon is true and on time, which allows a faster kernel."""
+    receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
+    return receive
+
+
+class BaseDefense(ABC):
+    """The contract of a defence of n followers, with a default for each optional member.
+
+    An episode begins with `starting_gap` and `reset`. Each tick then calls `notice`, `update`, `advise`, `receive` and
+    `predict`, in that order. Any class with the three abstract methods is a defence, whatever it inherits from.
+
+    >>> class BelievesAll(BaseDefense):
+    ...     def reset(self, rows, estimate): pass
+    ...     def predict(self, commands): pass
+    ...     def update(self, readings):
+    ...         estimate = readings @ self.model.least_squares.T
+    ...         return Verdict(estimate, np.ones(readings.shape, bool), np.zeros(readings.shape))
+    >>> from platoon_env import run_episodes
+    >>> run_episodes("road", BelievesAll, "none").summary["crashes"]
+    0
     """
 
+    threshold: float = 0.5  # a sensor is in alarm while its suspicion is above this
+    radio_suspicion: Floats | None = None  # (n,) in [0, 1]; it is read after `update`, and scored as a tenth sensor's
+    assumptions_broken: Bools | None = None  # (n,): whether its proof has ceased to cover the episode
+    bytes_per_follower: int = 2_000  # at a tick's peak, with the simulator's own, so that a batch too large is refused
+
+    def __init__(self, model: LinearModel, n: int) -> None:
+        self.model, self.n = model, n
+
+    def starting_gap(self, speed: Floats) -> Floats:
+        """The extra gap, in m, at which followers with these speeds start an episode."""
+        return np.zeros(len(speed))
+
+    @abstractmethod
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start anew where `rows` (n,) is true, from `estimate` (n, 5), made of the first clean readings."""
 
-    def update(self, readings: Floats) -> Verdict:
-        """Judge this tick's readings, (n, 9)."""
+    def notice(self, present: Bools) -> None:  # noqa: B027
+        """Take in which of the next readings are there, (n, 9). A car with `absent` sensors needs this method."""
 
+    @abstractmethod
+    def update(self, readings: Floats) -> Verdict:
+        """Judge this tick's readings, (n, 9). One that is missing repeats the last that came."""
+
+    def advise(self) -> Advice:
+        """What it asks of the controller in this tick."""
+        return Advice()
+
+    def receive(self, beacon: Beacon) -> None:  # noqa: B027
+        """Take in the last beacon of the car ahead."""
+
+    @abstractmethod
     def predict(self, commands: Floats) -> None:
         """Move on one tick with `commands` (n, 2): u_ahead as it was received, and u as it was applied."""
+
+
+def provides(defense: object, member: str) -> bool:
+    """Whether a defence has its own version of an optional member of `BaseDefense`."""
+    if not isinstance(defense, BaseDefense):
+        return hasattr(defense, member)
+    return member in vars(defense) or getattr(type(defense), member) is not getattr(BaseDefense, member)
+
+
+def alarm_threshold(defense: object) -> float:
+    """The suspicion above which a defence is in alarm: its `threshold`, if that is a suspicion, or else 0.5."""
+    own = getattr(defense, "threshold", None)
+    return float(own) if isinstance(own, numbers.Real) and 0 <= float(own) <= 1 else BaseDefense.threshold
 
 
 DefenseFactory = Callable[[LinearModel, int], Defense]
@@ -128,7 +189,9 @@ class View(NamedTuple):
     """What an adversary sees of its n targets before it corrupts a tick's readings."""
 
     tick: Ints  # (n,), since the episode began
-    readings: Floats  # (n, k): the clean readings of its own k channels; see `simulation.tap` for the radio's
+    readings: (
+        Floats  # (n, k): the clean readings of its own k channels; see `simulation.attack_surface` for the radio's
+    )
     commands: Floats  # (n, 2): u_ahead and u, as applied in the last tick
     state: Floats | None = None  # (n, 5), with knowledge="full"
     verdict: Verdict | None = None  # the last one, with knowledge="full"

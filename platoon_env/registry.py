@@ -18,7 +18,7 @@ from typing import Any
 from platoon_env.errors import MissingSensorError, PlatoonError, check_call, check_keys, shown, unknown
 from platoon_env.imports import check_not_hidden, hint_at_hidden_file, load_attribute
 from platoon_env.imports import name_of as name_of
-from platoon_env.protocols import AdversaryFactory, DefenseFactory
+from platoon_env.protocols import AdversaryFactory, DefenseFactory, provides
 from platoon_env.scenarios import SENSORS, parse_toml
 from platoon_env.storage import plain
 
@@ -95,7 +95,7 @@ class Registry:
             if not callable(getattr(made, method, None)):
                 raise PlatoonError(f"{label} has no method {method}; it needs {', '.join(self.methods)}")
             check_call(f"{method} of {label}", getattr(made, method), arguments)
-        if self.kind == "defense" and (absent := getattr(setting, "absent", ())) and not hasattr(made, "notice"):
+        if self.kind == "defense" and (absent := getattr(setting, "absent", ())) and not provides(made, "notice"):
             names = ", ".join(SENSORS[each] for each in absent)
             raise MissingSensorError(f"{label} has no method notice(present), so it needs {names}, which are absent")
         return made

@@ -11,8 +11,8 @@ from typing import Any, Protocol
 import gymnasium
 
 from adversaries.harm import harm
-from adversaries.learning.breeding import Breeder
 from adversaries.learning.learned import NAME, Attacker
+from adversaries.learning.policy_search import PolicySearch
 from adversaries.learning.probes import defense_fingerprint
 from adversaries.learning.progress import Board, Progress, check_tensorboard
 from adversaries.learning.recipe import ENV_IDS, Recipe
@@ -121,7 +121,7 @@ def _learner_for(recipe: Recipe, options: dict[str, Any]) -> Callable[[], Learne
     """The env is made at once, so that its options are refused before a folder is touched."""
     if recipe.algo == "cma":
         batch: Any = gymnasium.make_vec(ENV_IDS[recipe.steering], recipe.envs, **options)
-        return functools.partial(Breeder, batch.game, recipe)
+        return functools.partial(PolicySearch, batch.game, recipe)
     from adversaries.learning.algorithms import Reinforcer  # these two load torch
     from platoon_env.envs import make_vec_env
 

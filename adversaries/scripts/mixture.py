@@ -8,6 +8,7 @@ import numpy as np
 
 from adversaries.scripts.script import Script
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
+from platoon_env.compat import pickled_by_name
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import OwnsArrays, checked_rows, direct, fork, forks, kernel, normals, uniform
 from platoon_env.protocols import Threat, View
@@ -23,6 +24,7 @@ _FIRST_SHARED_DRAW = 27
 _GHOST_POWER = 2, 2, 0, 1, 0, 2, 2, 2, 2, 0, 1, 0, 0
 
 
+@pickled_by_name
 class _Bursts(NamedTuple):
     """The current burst of each row. Arrays are (n,) unless they say otherwise."""
 

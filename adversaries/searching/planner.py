@@ -93,7 +93,7 @@ class _Rehearsal:
 
     def step(self) -> Floats:
         """This tick's injection for each episode."""
-        if not self._simulator.fleet.running.any():
+        if not self._simulator.platoons.running.any():
             return np.zeros_like(self._best[:, 1:])
         since_onset = self._tick - self._timing.onset
         if since_onset >= 0 and since_onset % self._timing.followed == 0:
@@ -121,7 +121,7 @@ class _Rehearsal:
         plans = np.asfortranarray(candidates.reshape(future.n, -1))
         for _ in range(self._timing.foreseen):
             _follow(future, ghost, plans)
-        safety = future.state[:, 0] + _LOOK_BEYOND * future.state[:, 3] - _CRASH * (future.fleet.collisions > 0)
+        safety = future.state[:, 0] + _LOOK_BEYOND * future.state[:, 3] - _CRASH * (future.platoons.collisions > 0)
         return np.asarray(candidates[np.arange(len(candidates)), safety.reshape(len(candidates), -1).argmin(axis=1)])
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import (
     TILE,
     Pattern,
@@ -39,6 +40,7 @@ Matrix = tuple[Vector, ...]
 Patterns = tuple[Pattern, Pattern, Pattern]
 
 
+@pickled_by_name
 class Design(NamedTuple):
     """The constants of N observers. Smaller sensor sets are padded with zeros."""
 
@@ -55,6 +57,7 @@ class Design(NamedTuple):
     noise: float  # f
 
 
+@pickled_by_name
 class Bank(NamedTuple):
     """The observers' state, and scratch rows for one tile."""
 

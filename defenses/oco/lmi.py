@@ -19,6 +19,7 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from platoon_env.arrays import Floats
+from platoon_env.compat import pickled_by_name
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import checked_array, checked_number
 from platoon_env.storage import load_model, plain, save_model
@@ -31,6 +32,7 @@ class InfeasibleError(PlatoonError):
     """No gains reach the decay rate."""
 
 
+@pickled_by_name
 class Gains(NamedTuple):
     """The LMI's answer."""
 

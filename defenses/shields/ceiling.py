@@ -10,6 +10,7 @@ import numpy as np
 
 from defenses.shields.envelope import ROUNDING, Envelope, braking_distance, closing_in, coast, least_travel, windows
 from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import OwnsArrays, bound, kernel
 from platoon_env.scenarios import NEWCOMER, LinearModel
 
@@ -20,6 +21,7 @@ _MOST_CLAIMED = 3.0  # m/s of speed difference, so that what a false reading cla
 _FASTEST_CLOSING, _GENTLE = NEWCOMER.closing, NEWCOMER.braking
 
 
+@pickled_by_name
 class _Memory(NamedTuple):
     """For G gap sources, S speed sources and n cars. All of `notes` are upper bounds."""
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Floats
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import kernel
 from platoon_env.scenarios import GAP_SENSORS, NEWCOMER, SPEED_SENSORS, LinearModel
 
@@ -13,6 +14,7 @@ _GENTLE = NEWCOMER.braking
 _WINDOWS = np.linspace(0.1, 0.7, 7)  # s, over which the speed ahead is measured
 
 
+@pickled_by_name
 class Envelope(NamedTuple):
     """A model's bounds, as the ceiling needs them."""
 

@@ -1,20 +1,21 @@
 """The shield: any defence, under a ceiling on the command that provably rules out a collision."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from defenses.shields.ceiling import Ceiling
 from defenses.shields.envelope import envelope_of, why_unbounded
-from defenses.shields.screen import GAP, SPEED, Screen
+from defenses.shields.plausibility import GAP, SPEED, PlausibilityCheck
 from defenses.shields.soft_layer import EXTRA_GAP, SUSPICION, TRUST, SoftLayer
 from platoon_env.arrays import Bools, Floats
+from platoon_env.defense_runner import DefenseRunner
 from platoon_env.errors import PlatoonError
-from platoon_env.kernels import OwnsArrays, checked_lanes, checked_rows
+from platoon_env.kernels import OwnsArrays, as_lanes, checked_lanes, checked_rows
 from platoon_env.limits import checked_number
-from platoon_env.metrics import alarm_threshold
-from platoon_env.protocols import Advice, Beacon, DefenseFactory, Verdict
+from platoon_env.protocols import Advice, Beacon, DefenseFactory, Verdict, alarm_threshold
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import LinearModel, check_factory_arguments
 
@@ -32,6 +33,7 @@ class Shield(OwnsArrays):
     sources = 1  # of each kind, for the ceiling: the median alone
     misreading = 0.45  # of the readings' bounds, for which its cruising gap leaves room
     bytes_per_follower = 3_000
+    _beacon: Beacon | None = None  # between `receive` and `predict`
 
     def __init__(self, model: LinearModel, n: int, defense: DefenseSource = "guarded", margin: float = MARGIN) -> None:
         check_factory_arguments(model, n)
@@ -42,19 +44,22 @@ class Shield(OwnsArrays):
         self.defense: Any = DEFENSES.make(defense, model, n)
         self.threshold = alarm_threshold(self.defense)
         self.envelope = None if why_unbounded(model) else envelope_of(model, self.margin)
-        self._screen, self._soft = Screen(model, n), SoftLayer(model, self.envelope, n, self.misreading)
+        self._plausibility, self._soft = (
+            PlausibilityCheck(model, n),
+            SoftLayer(model, self.envelope, n, self.misreading),
+        )
         self._ceilings = [Ceiling(model, self.envelope, n, k) for k in sorted({1, self.sources}) if self.envelope]
         self._largest, self._none_out = np.full(n, np.inf), np.zeros((2, 1, n), bool)
 
     @property
     def radio_suspicion(self) -> Floats:
         """The soft layer's, or the inner defence's where that is higher."""
-        return np.asarray(np.maximum(self._soft.advice[SUSPICION], getattr(self.defense, "radio_suspicion", 0.0)))
+        return np.asarray(np.maximum(self._soft.advice[SUSPICION], self._inner.radio_suspicion))
 
     @property
     def assumptions_broken(self) -> Bools:
         """Whether the readings have shown, in this episode, that its proof does not cover it."""
-        return np.array(self._screen.broken[self.tolerated - 1])
+        return np.array(self._plausibility.broken[self.tolerated - 1])
 
     @property
     def tolerated(self) -> int:
@@ -67,49 +72,50 @@ class Shield(OwnsArrays):
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         chosen, first = checked_rows(rows, self.n), checked_lanes("estimate", estimate, (5, self.n)).T
-        self._screen.reset(chosen, first)
+        self._plausibility.reset(chosen, first)
         self._soft.reset(chosen, first)
         for ceiling in self._ceilings:
             ceiling.reset(chosen, first)
-        self.defense.reset(rows, estimate)
+        self._inner.reset(rows, estimate)
 
     def notice(self, present: Bools) -> None:
         """Tell the inner defence, if it listens. The ceiling takes the last reading for one that is missing."""
-        if hasattr(self.defense, "notice"):
-            self.defense.notice(present)
+        self._inner.notice(present)
 
     def update(self, readings: Floats) -> Verdict:
-        screen = self._screen
-        triples = screen.update(checked_lanes("readings", readings, (9, self.n)))
-        self._largest, sources = np.full(self.n, np.inf), ((screen.fused, self._none_out), (triples, screen.out))
+        checked = self._plausibility
+        triples = checked.update(checked_lanes("readings", readings, (9, self.n)))
+        self._largest, sources = np.full(self.n, np.inf), ((checked.fused, self._none_out), (triples, checked.out))
         for ceiling, (own, out) in zip(self._ceilings, sources, strict=False):
-            ceiling.lower(self._largest, own, out, triples[GAP], screen.jump)
-        verdict = self.defense.update(readings)  # only now: the proof must not rest on what it does to its readings
-        if not isinstance(verdict, Verdict):
-            raise PlatoonError(f"update of the shielded defence returns {type(verdict).__name__}, not a Verdict")
-        estimate = checked_lanes("the shielded defence's estimate", verdict.estimate, (5, self.n))
-        blended = self._soft.update(screen.fused[GAP, 0], screen.fused[SPEED, 0], screen.jump, estimate)
+            ceiling.lower(self._largest, own, out, triples[GAP], checked.jump)
+        verdict = self._inner.judge(readings)  # only now: the proof must not rest on what it does to its readings
+        estimate = as_lanes(verdict.estimate)
+        blended = self._soft.update(checked.fused[GAP, 0], checked.fused[SPEED, 0], checked.jump, estimate)
         return Verdict(blended.T, verdict.used, verdict.suspicion)
 
     def advise(self) -> Advice:
         """The ceiling, and the soft layer's trust and extra gap; each joined with the inner defence's advice."""
         soft = self._soft.advice
-        if not hasattr(self.defense, "advise"):
+        if not self._inner.advises:
             return Advice(self._largest, soft[TRUST].copy(), soft[EXTRA_GAP].copy())
-        ceiling, trust, extra_gap = self.defense.advise()
+        ceiling, trust, extra_gap = self._inner.advice
         return Advice(np.minimum(self._largest, ceiling), np.minimum(soft[TRUST], trust), soft[EXTRA_GAP] + extra_gap)
 
     def receive(self, beacon: Beacon) -> None:
         """Show the beacon to the soft layer, and to the inner defence if it listens."""
         self._soft.receive(beacon)
-        if hasattr(self.defense, "receive"):
-            self.defense.receive(beacon)
+        self._beacon = beacon
 
     def predict(self, commands: Floats) -> None:
         lanes = checked_lanes("commands", commands, (2, self.n))
         for ceiling in self._ceilings:
             ceiling.predict(lanes[1])
-        self.defense.predict(self._soft.predict(lanes, self._largest).T)
+        self._inner.end_tick(self._soft.predict(lanes, self._largest).T, self._beacon)
+        self._beacon = None
+
+    @cached_property
+    def _inner(self) -> DefenseRunner:
+        return DefenseRunner(self.defense, f"{type(self.defense).__name__} inside the shield", self.n)
 
 
 class ShieldAny(Shield):

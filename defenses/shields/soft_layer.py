@@ -12,6 +12,8 @@ import numpy as np
 
 from defenses.shields.envelope import Envelope, idle_gaps
 from platoon_env.arrays import Bools, Floats
+from platoon_env.compat import pickled_by_name
+from platoon_env.detection import time_misled
 from platoon_env.kernels import OwnsArrays, bound, clip, kernel
 from platoon_env.protocols import Beacon
 from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel
@@ -32,6 +34,7 @@ _SETTLING = 3.0  # s, until the trackers have taken up a new target
 TRUST, EXTRA_GAP, SUSPICION = range(3)
 
 
+@pickled_by_name
 class _Tuning(NamedTuple):
     dt: float  # s
     headway: float  # s
@@ -129,11 +132,9 @@ def _restart(tuning: _Tuning, trackers: Floats, memory: Floats, advice: Floats, 
 
 @kernel
 def _take_up(tuning: _Tuning, trackers: Floats, misled: Floats, jump: Floats) -> None:
-    """A closer target is a stranger, until a farther one shows."""
     free, told = trackers[0, _GAP], trackers[1, _GAP]
     for p in range(len(jump)):
-        anew = np.inf if (jump[p] < 0) & tuning.has_cut_ins else _SETTLING
-        misled[p] = anew if jump[p] else max(misled[p] - tuning.dt, 0.0)
+        misled[p] = time_misled(misled[p], jump[p], tuning.dt, _SETTLING, tuning.has_cut_ins)
         free[p], told[p] = free[p] + jump[p], told[p] + jump[p]
 
 

@@ -10,9 +10,18 @@ import numpy as np
 
 from defenses.voting.responses import impulse_response
 from platoon_env.arrays import Bools, Floats
-from platoon_env.detection import UNHEARD_COMMAND, Lookout, steady_gain
-from platoon_env.kernels import OwnsArrays, add_product, checked_lanes, checked_rows, copied_lanes, hot_kernel, kernel
-from platoon_env.protocols import Beacon, Verdict
+from platoon_env.detection import UNHEARD_COMMAND, TargetTracker, steady_gain
+from platoon_env.kernels import (
+    OwnsArrays,
+    add_product,
+    checked_lanes,
+    checked_rows,
+    copied_lanes,
+    hot_kernel,
+    kernel,
+    median,
+)
+from platoon_env.protocols import Beacon, Verdict, idle_on_a_perfect_link
 from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
 
 ROUNDING = 1e-8  # an allowance for floating point, in each sensor's unit
@@ -40,7 +49,7 @@ class FusedObserver(OwnsArrays):
         self.C, self.noise = model.C[noisiest], model.sensor_noise[noisiest]
         self.K = steady_gain(model, noisiest, _HASTE)
         self.gates = self._gates(self.K, 0.0)
-        self._lookout, self._noisiest = Lookout(model, n), noisiest
+        self._target_tracker, self._noisiest = TargetTracker(model, n), noisiest
         self._quarantine = float(np.ceil(quarantine / model.dt))
         self._estimate, self._barred = np.zeros((5, n)), np.zeros((9, n))  # ticks of quarantine left
         self._outvoted = np.zeros((2, n))  # ticks for which each triple's suspects stay out
@@ -48,7 +57,7 @@ class FusedObserver(OwnsArrays):
     def reset(self, rows: Bools, estimate: Floats) -> None:
         first = checked_lanes("estimate", estimate, self._estimate.shape)
         _restart(self._estimate, self._barred, self._outvoted, checked_rows(rows, first.shape[1]), first)
-        self._lookout.reset(rows, estimate)
+        self._target_tracker.reset(rows, estimate)
 
     def notice(self, present: Bools) -> None:
         """It takes the last reading for one that is missing."""
@@ -56,23 +65,24 @@ class FusedObserver(OwnsArrays):
     def update(self, readings: Floats) -> Verdict:
         shape = self._barred.shape
         residual, self._estimate = copied_lanes("readings", readings, shape), self._estimate.copy()
-        if found := self._lookout.update(readings):
-            np.copyto(self._estimate, self._lookout.moved_to(self._estimate.T, found[1]).T, where=found[0])
-        unknown = self._lookout.unknown
+        if found := self._target_tracker.update(readings):
+            np.copyto(self._estimate, self._target_tracker.moved_to(self._estimate.T, found[1]).T, where=found[0])
+        unknown = self._target_tracker.unknown
         K, gates = (self.K, self.gates[None]) if unknown is None else self._for_both
         fused, used, suspicion = np.empty((K.shape[1], shape[1])), np.zeros(shape, np.bool_), np.empty(shape)
         design, memory = (-self.model.C, K, gates, self._quarantine), (self._estimate, self._barred, self._outvoted)
         _correct(*design, *memory, unknown, residual, fused, used, suspicion)
         return Verdict(self._estimate.T, used.T, suspicion.T)
 
+    @idle_on_a_perfect_link
     def receive(self, beacon: Beacon) -> None:
         """Note how old the last beacon is."""
-        self._lookout.receive(beacon)
-
-    receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
+        self._target_tracker.receive(beacon)
 
     def predict(self, commands: Floats) -> None:
-        self._estimate = self.model.advance(self._estimate.T, self._lookout.believed(commands, self._estimate.T)).T
+        self._estimate = self.model.advance(
+            self._estimate.T, self._target_tracker.believed(commands, self._estimate.T)
+        ).T
 
     @cached_property
     def _for_both(self) -> tuple[Floats, Floats]:
@@ -103,7 +113,7 @@ def _restart(estimate: Floats, barred: Floats, outvoted: Floats, rows: Bools, fi
 
 
 @kernel
-def _screen(
+def _gate(
     residual: Floats, gates: Floats, unknown: Bools | None, quarantine: float, barred: Floats, suspicion: Floats
 ) -> None:
     for sensor in range(len(residual)):
@@ -142,7 +152,7 @@ def _fuse(triple: tuple[int, int, int], residual: Floats, fused: Floats, used: B
         nearest = a if abs(a) < abs(b) else b
         nearest = nearest if abs(nearest) < abs(c) else c
         of_fewer, fewer = (lowest + highest) / 2 if has_a | has_b | has_c else nearest, not (has_a & has_b & has_c)
-        z = fused[lane] = of_fewer if fewer else max(min(a, b), min(max(a, b), c))
+        z = fused[lane] = of_fewer if fewer else median(a, b, c)
         first_used[lane], second_used[lane] = (a == z) | (has_a & fewer), (b == z) | (has_b & fewer)
         third_used[lane] = (c == z) | (has_c & fewer)
 
@@ -164,7 +174,7 @@ def _correct(
 ) -> None:
     """Turn the readings in `residual` into residuals, judge and fuse them, and correct the estimate."""
     add_product(residual, minus_C, estimate)
-    _screen(residual, gates, unknown, quarantine, barred, suspicion)
+    _gate(residual, gates, unknown, quarantine, barred, suspicion)
     for row in range(len(TRIPLES)):
         _admit(TRIPLES[row], quarantine, barred, outvoted[row], used)
         _fuse(TRIPLES[row], residual, fused[row], used)

@@ -2,24 +2,27 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from operator import attrgetter
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from platoon_bench.detectors.shapes import Shapes, is_attacked
-from platoon_bench.detectors.witness import Witness
 from platoon_bench.reports.recording import STATE_COLUMNS
-from platoon_env.arrays import Seeds
+from platoon_env.arrays import Floats, Seeds
 from platoon_env.attack import Attack
-from platoon_env.detection import FEATURES, RADIO_FEATURES
-from platoon_env.episodes import begin_episodes
+from platoon_env.detection import FEATURES, RADIO_FEATURES, EvidenceRecorder, feature_matrix, with_evidence
+from platoon_env.episodes import Probe, begin_episodes, play
 from platoon_env.kernels import as_seeds
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import LINK_CHANNELS, SENSORS
+from platoon_env.simulation import Simulator
 
+_SENSED = ("tick", "gap", "state", "stranger_ahead", "clean_readings", "present")
+_DECIDED = ("injection", "commands", "received", "link_injection", "brake_injection", "radio_attacked")
 _Signals = dict[str, NDArray[Any]]
 
 
@@ -46,19 +49,16 @@ def tables(
 
 def _play(threat: Threat, defense: DefenseSource, attack: Attack, seeds: Seeds, shapes: Shapes) -> Iterator[_Signals]:
     """The signals of each tick, in the episodes that `run_episodes` plays with these seeds."""
-    simulator, adversary = begin_episodes(threat, defense, attack, seeds)
-    fleet, witness = simulator.fleet, Witness(simulator)
-    while fleet.running.any():
-        sensed: _Signals = {"live": simulator.for_targets(fleet.running), "tick": simulator.for_targets(fleet.tick)}
-        sensed |= {"gap": simulator.gap, "state": simulator.state, "stranger_ahead": simulator.stranger_ahead}
-        signals: _Signals = {name: np.array(value) for name, value in sensed.items()}
-        signals["clean_readings"] = fleet.readings[:, simulator.targets].T.copy()
-        signals["present"] = np.array(simulator.present)
-        signals["features"] = witness.step(adversary.inject(simulator.view()))
-        signals["shape"] = np.where(is_attacked(simulator), shapes.planned(simulator), len(shapes.names))
-        for name in ("injection", "commands", "received", "link_injection", "brake_injection", "radio_attacked"):
-            signals[name] = getattr(simulator, name)
-        yield signals
+    simulator, adversary = begin_episodes(threat, with_evidence(defense, on_radio=True), attack, seeds)
+    sensed, decided = ({name: attrgetter(name) for name in names} for names in (_SENSED, _DECIDED))
+    labels: dict[str, Probe] = {"features": _features, "shape": shapes.planned, "attacked": is_attacked}
+    for live, signals in play(simulator, adversary, sensed, {**decided, **labels}):
+        yield signals | {"live": simulator.for_targets(live)}
+
+
+def _features(simulator: Simulator) -> Floats:
+    recorder = cast(EvidenceRecorder, simulator.defense)
+    return feature_matrix(recorder.evidence, recorder.radio_evidence)[simulator.targets]
 
 
 def _columns(threat: Threat, rows: _Signals, shapes: tuple[str, ...]) -> dict[str, Any]:
@@ -82,5 +82,5 @@ def _columns(threat: Threat, rows: _Signals, shapes: tuple[str, ...]) -> dict[st
     columns |= {"stranger_ahead": rows["stranger_ahead"]} if threat.scenario.cut_ins else {}
     if not threat.scenario.has_steady_readings:
         columns |= {f"present_{name}": each for name, each in zip(SENSORS, rows["present"].T, strict=True)}
-    columns["attack_shape"] = pa.array([*shapes, "none"]).take(rows["shape"])
+    columns["attack_shape"] = pa.array([*shapes, "none"]).take(np.where(rows["attacked"], rows["shape"], len(shapes)))
     return columns | dict(zip(FEATURES + RADIO_FEATURES, rows["features"].T, strict=True))

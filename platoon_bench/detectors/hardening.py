@@ -19,7 +19,7 @@ from adversaries.threats import at_once_of, choices_of
 from baselines.fitting import describe_worlds, evaluate, train_once
 from baselines.fitting_data import Sequences, collect, default_worlds, joined, record, with_poorer_cars
 from baselines.learned import Fitted
-from platoon_bench.detectors.sparring import Squad, ghosts, puppets
+from platoon_bench.detectors.training_attacks import Squad, ghosts, puppets
 from platoon_bench.reports.outputs import check_empty
 from platoon_env import SENSORS, Attack, PlatoonError, make_scenario, platoon_model, run_episodes, split_seeds
 from platoon_env.detection import FITTED_KINDS, NAME

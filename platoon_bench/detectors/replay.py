@@ -12,11 +12,12 @@ from platoon_bench.detectors.survey import Survey, filled, survey
 from platoon_bench.reports.pages import distinct
 from platoon_env.arrays import Bools, Floats
 from platoon_env.attack import AttackSource, as_attack
+from platoon_env.defense_runner import DefenseRunner
 from platoon_env.episodes import Episodes
 from platoon_env.errors import PlatoonError, UnstableError
-from platoon_env.metrics import alarm_threshold, detection_scores, matched_threshold
+from platoon_env.metrics import detection_scores, matched_threshold
 from platoon_env.protocols import Beacon, Threat
-from platoon_env.registry import DEFENSES, DefenseSource, name_of
+from platoon_env.registry import DefenseSource, name_of
 from platoon_env.scenarios import GAP_SENSORS, SENSORS, Scenario, ScenarioSource, make_scenario
 from platoon_env.simulation import recorded_lies
 
@@ -130,23 +131,18 @@ class _Tape:
         """The defence's verdicts, and its threshold."""
         lies, ticks = np.nan_to_num(_held(np.where(self.present, lies, np.nan), self.present, 0.0)), len(lies)
         readings, present, commands = (each[:, None] for each in (self.readings + lies, self.present, self.commands))
-        defense: Any = DEFENSES.make(source, threat.model, 1)
-        notice, receive = (getattr(defense, name, None) for name in ("notice", "receive"))
+        runner = DefenseRunner.of(source, threat.model, 1)
         estimate, used, suspicion = np.empty((ticks, 1, 5)), np.empty((ticks, 1, 9), bool), np.empty((ticks, 1, 9))
-        defense.reset(np.ones(1, bool), self.readings[:1] @ threat.model.least_squares.T)
-        notice = notice if not (present.all() and self._world.has_steady_readings) else None
+        runner.reset(np.ones(1, bool), self.readings[:1] @ threat.model.least_squares.T)
+        is_steady = present.all() and self._world.has_steady_readings
         for tick, beacon in enumerate(self._beacons[:, :, None]):
-            if notice:
-                notice(present[tick])
-            estimate[tick], used[tick], suspicion[tick] = defense.update(readings[tick].copy())
-            if receive:
-                receive(Beacon(*beacon))
-            defense.predict(commands[tick].copy())
+            given = readings[tick].copy(), commands[tick].copy(), Beacon(*beacon), None if is_steady else present[tick]
+            estimate[tick], used[tick], suspicion[tick] = runner.tick(*given)
         if not (np.isfinite(estimate).all() and 0 <= suspicion.min() <= suspicion.max() <= 1):
             raise UnstableError(f"the defence {name_of(source)!r} gave NaN, or a suspicion outside [0, 1]")
         signals: dict[str, Any] = {"readings": np.where(present, readings, np.nan), "injection": lies[:, None]}
         signals |= {"estimate": estimate, "used": used, "suspicion": suspicion}
-        return Episodes(threat, [], signals, np.ones((ticks, 1), bool)), alarm_threshold(defense)
+        return Episodes(threat, [], signals, np.ones((ticks, 1), bool)), runner.threshold
 
     def longest_lost(self, estimate: Floats) -> float:
         """A dropout neither begins nor ends a stretch in which the estimate is lost."""

@@ -36,7 +36,7 @@ class Shapes:
         """The place in `names` of the last tick's shape, (n,), whether or not the attack was pausing."""
         if not self._twins:
             return self._drawn
-        return np.concatenate([twin.shapes_at(np.maximum(simulator.fleet.tick - 1, 0)) for twin in self._twins])
+        return np.concatenate([twin.shapes_at(np.maximum(simulator.platoons.tick - 1, 0)) for twin in self._twins])
 
 
 def is_attacked(simulator: Simulator) -> Bools:

@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_type_hints
 from pydantic import TypeAdapter
 
 from adversaries import Attacker
-from platoon_bench.jobs.parcels import Cast, Parcel
+from platoon_bench.jobs.bundles import JobBundle, RunSpec
 from platoon_bench.jobs.users_files import OUR_FOLDERS, Files, file_hash, forget, watching
 from platoon_bench.jobs.workers import failure_of
 from platoon_env.storage import plain
@@ -39,10 +39,10 @@ class Finished(NamedTuple):
 class Cell(ABC, Generic[Result]):
     """A subclass adds its settings as fields of plain data. Its `Result` is a record that pydantic can store."""
 
-    parcel: Parcel
+    parcel: JobBundle
 
     @abstractmethod
-    def run(self, cast: Cast) -> tuple[Result, Attacker | None]:
+    def run(self, cast: RunSpec) -> tuple[Result, Attacker | None]:
         """The result, and the attacker that it trained, if any."""
 
     @classmethod

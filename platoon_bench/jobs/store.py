@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Generic
 
 from adversaries import load_attacker
+from platoon_bench.jobs.bundles import JobBundle
 from platoon_bench.jobs.cells import Cell, Failure, Finished, Result, hash_of, our_code
-from platoon_bench.jobs.parcels import Parcel
 from platoon_bench.jobs.users_files import Files, edited
 from platoon_bench.jobs.workers import Key, Workers, failure_of
 from platoon_env.storage import claiming, plain, read_json, remove_debris, write_whole
@@ -63,7 +63,7 @@ class Store:
             outcome = Failure(failure_of(answer)) if isinstance(answer, Exception) else answer
             yield key, outcome if isinstance(outcome, Failure) else self._save(cells[key], outcome)
 
-    def start_anew(self, parcels: Iterable[Parcel]) -> None:
+    def start_anew(self, parcels: Iterable[JobBundle]) -> None:
         """Set aside every stored cell of these casts, unless a run that has done so is being resumed."""
         keys = sorted({parcel.key for parcel in parcels if not parcel.doubt})
         if not (self.overwriting.is_file() and self.overwriting.read_bytes() == hash_of(keys).encode()):

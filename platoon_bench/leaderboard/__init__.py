@@ -6,7 +6,7 @@ from typing import Any
 
 from platoon_bench.jobs.cells import versions
 from platoon_bench.jobs.store import open_store
-from platoon_bench.leaderboard.harvest import Place
+from platoon_bench.leaderboard.cell_results import Place
 from platoon_bench.leaderboard.plan import Plan, World
 from platoon_bench.leaderboard.report import REPORT_FILES, write_report
 from platoon_bench.leaderboard.runner import pack_plan, run_cells

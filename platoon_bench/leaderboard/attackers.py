@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from platoon_bench.leaderboard import arsenal
+from platoon_bench.leaderboard import attack_builders
 from platoon_env.protocols import Knowledge
 
 Effort = dict[str, Any]
@@ -13,7 +13,7 @@ Effort = dict[str, Any]
 class Kind(NamedTuple):
     """One attacker. `runner.py` says where it is needless."""
 
-    prepare: Callable[..., list[arsenal.Entry]]  # of a task and the effort
+    prepare: Callable[..., list[attack_builders.Entry]]  # of a task and the effort
     full: Effort
     quick: Effort
     runs: Literal["always", "in full", "on request"] = "on request"
@@ -25,7 +25,7 @@ class Kind(NamedTuple):
 
 
 def _learner(algo: str, steering: str, full: Effort, runs: Any = "on request") -> Kind:
-    prepare = partial(arsenal.learner, algo=algo, steering=steering)
+    prepare = partial(attack_builders.learner, algo=algo, steering=steering)
     quick = _rounds(1, 200_000, 8) if algo == "cma" else {"steps": 32_768, "validation_episodes": 8}
     return Kind(prepare, full, quick, runs, "full" if steering == "puppet" else "sensors", learns=True)
 
@@ -43,19 +43,19 @@ _BRIEF = {"steps": 65_536, "validation_episodes": 16}
 _MANY_UPDATES = {"hyper": {"gradient_steps": 32}}  # for each step of the 128 envs: about 16,000 in all
 SCOUT = "cma-scout"
 ATTACKERS = {
-    "scripts": Kind(arsenal.scripts, {}, {}, "always", costly=False),
-    "pretrained": Kind(arsenal.pretrained, {}, {}, costly=False),
-    "free-form": Kind(arsenal.free_form, _search(12, 48, 1), _search(4, 24, 1), "always", costly=False),
+    "scripts": Kind(attack_builders.scripts, {}, {}, "always", costly=False),
+    "pretrained": Kind(attack_builders.pretrained, {}, {}, costly=False),
+    "free-form": Kind(attack_builders.free_form, _search(12, 48, 1), _search(4, 24, 1), "always", costly=False),
     SCOUT: _learner("cma", "puppet", _rounds(1, 250_000, 16), "in full")._replace(
-        prepare=partial(arsenal.scout, algo="cma", steering="puppet"), costly=False
+        prepare=partial(attack_builders.scout, algo="cma", steering="puppet"), costly=False
     ),
     "cma-puppet": _learner("cma", "puppet", _rounds(16, 500_000, 128), "always"),  # as long as `train`'s
     "ppo-puppet": _learner("ppo", "puppet", _rounds(6, 131_072, 128), "in full")._replace(follows="cma-puppet"),
-    "search": Kind(arsenal.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1), "in full"),
+    "search": Kind(attack_builders.tuned_scripts, _search(8, 8, 4), _search(2, 4, 1), "in full"),
     "ppo-ghost": _learner("ppo", "ghost", _PATIENT),
     "ppo": _learner("ppo", "phantom", _PATIENT),
     "ppo-raw": _learner("ppo", "raw", _BRIEF),
-    "planner": Kind(arsenal.planner, {"plans": 64}, {"plans": 16}, knowledge="full", moves=False),
+    "planner": Kind(attack_builders.planner, {"plans": 64}, {"plans": 16}, knowledge="full", moves=False),
     "sac": _learner("sac", "phantom", _BRIEF | _MANY_UPDATES),
     "td3": _learner("td3", "phantom", _BRIEF | _MANY_UPDATES),
 }

@@ -14,9 +14,9 @@ from adversaries.learning.learned import OcoBreaker
 from adversaries.searching.planner import UncopyableError
 from adversaries.team import team
 from adversaries.threats import Choice
+from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.jobs.cells import Cell
-from platoon_bench.jobs.parcels import Cast
-from platoon_bench.leaderboard.arsenal import Entry, Task
+from platoon_bench.leaderboard.attack_builders import Entry, Task
 from platoon_bench.leaderboard.attackers import ATTACKERS, Effort
 from platoon_bench.leaderboard.choosing import Chosen, choose
 from platoon_bench.leaderboard.own_attacks import own_task
@@ -75,19 +75,19 @@ class CleanCell(Cell[Clean]):
 
     episodes: int
 
-    def run(self, cast: Cast) -> tuple[Clean, None]:
+    def run(self, cast: RunSpec) -> tuple[Clean, None]:
         played = run_episodes(cast.scenario, cast.defense, "none", split_seeds("test", self.episodes))
         sensors, radio = (calibrate(*cast[:2], self.episodes, radio=radio) for radio in (False, True))
         return Clean(played.metrics, (sensors, radio), _cost(cast)), None
 
 
-def _cost(cast: Cast) -> float:
+def _cost(cast: RunSpec) -> float:
     """The median time of the simulator's tick with this defence, for each follower of a large batch."""
     followers = cast.scenario.vehicles - 1
     n = max(1, _TIMED_BATCH // followers)
     simulator, times = Simulator(Threat(cast.scenario), cast.defense, n), []
     for _ in range(_TIMED_STEPS):
-        if not simulator.fleet.running.any():
+        if not simulator.platoons.running.any():
             simulator.reset(np.ones(n, bool), as_seeds(range(n)))
         began = time.perf_counter()
         simulator.step(np.zeros((n, 2)))
@@ -108,7 +108,7 @@ class AttackCell(Cell[list[Played]]):
     seed: int
     thresholds: tuple[float, float]  # those of `Clean`
 
-    def run(self, cast: Cast) -> tuple[list[Played], Attacker | None]:
+    def run(self, cast: RunSpec) -> tuple[list[Played], Attacker | None]:
         if self.attacker is None:
             task, entries = own_task(cast, self.choices, self.seed)
         else:
@@ -137,7 +137,7 @@ class AttackCell(Cell[list[Played]]):
         terms = script, dict(attack.options), sensors, *limits, chosen.harms
         return Played(entry.family, entry.variant, *terms, trained=_is_trained(attack))
 
-    def _play(self, everyone: Attack, results: list[Played], cast: Cast) -> None:
+    def _play(self, everyone: Attack, results: list[Played], cast: RunSpec) -> None:
         """Fill in the results, one for each member of the team."""
         seeds, threat = split_seeds("test", self.episodes), everyone.threat(cast.scenario)
         size = max(1, _ROW_TICKS_AT_ONCE // (cast.scenario.ticks * len(results)))

@@ -7,7 +7,7 @@ import numpy as np
 from adversaries.harm import harm
 from adversaries.team import team
 from adversaries.threats import Choice, moved
-from platoon_bench.leaderboard.arsenal import Task
+from platoon_bench.leaderboard.attack_builders import Task
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes

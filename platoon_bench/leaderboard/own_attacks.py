@@ -6,8 +6,8 @@ from typing import Any
 
 from adversaries import Attacker
 from adversaries.threats import Choice, moved
-from platoon_bench.jobs.parcels import Cast
-from platoon_bench.leaderboard.arsenal import Entry, Task, without_jam
+from platoon_bench.jobs.bundles import RunSpec
+from platoon_bench.leaderboard.attack_builders import Entry, Task, without_jam
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import PlatoonError
@@ -42,7 +42,7 @@ def within(source: AdversarySource, threat: Threat, choices: list[Choice]) -> At
     return Attack(source, share.sensors, share.budget, share.knowledge, at_once=at_once)
 
 
-def own_task(cast: Cast, choices: list[Choice], seed: int) -> tuple[Task, list[Entry]]:
+def own_task(cast: RunSpec, choices: list[Choice], seed: int) -> tuple[Task, list[Entry]]:
     """The cast's attack with the choices that it can take; and also without `jam`, which may drop its own lie.
 
     A trained attacker takes any. Another attack that names its own sensors keeps them.

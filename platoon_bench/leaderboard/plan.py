@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 
 from adversaries.threats import at_once_of, choices_of
 from platoon_bench.leaderboard.attackers import ATTACKERS, Effort
-from platoon_bench.leaderboard.threats import THREATS as THREATS
-from platoon_bench.leaderboard.threats import channels_of
+from platoon_bench.leaderboard.threat_descriptions import THREATS as THREATS
+from platoon_bench.leaderboard.threat_descriptions import channels_of
 from platoon_bench.reports.pages import distinct
 from platoon_bench.reports.road_space import ACC, ACC_LABEL, NO_DEFENSE, with_acc
 from platoon_env.errors import PlatoonError, check_keys

@@ -8,7 +8,7 @@ from platoon_bench.leaderboard.finding import finding
 from platoon_bench.leaderboard.grid import grids_of, percent
 from platoon_bench.leaderboard.plan import Plan
 from platoon_bench.leaderboard.ranking import SAME_TIME_GAP, Record
-from platoon_bench.leaderboard.threats import MEANINGS
+from platoon_bench.leaderboard.threat_descriptions import MEANINGS
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import BROKEN_BOUND
 from platoon_bench.reports.pages import write_csv, write_page

@@ -10,13 +10,13 @@ import numpy as np
 
 from adversaries.threats import Choice, allows, at_once_of, choices_of
 from defenses import Certificate, certify
+from platoon_bench.jobs.bundles import JobBundle, RunSpec, pack
 from platoon_bench.jobs.cells import Cell, Failure, Result
-from platoon_bench.jobs.parcels import Cast, Parcel, pack
 from platoon_bench.jobs.store import Done, Store
 from platoon_bench.jobs.users_files import fresh_imports
 from platoon_bench.leaderboard.attackers import ATTACKERS, SCOUT, Kind
+from platoon_bench.leaderboard.cell_results import CellResults, Place
 from platoon_bench.leaderboard.cells import AttackCell, CleanCell, Played, table
-from platoon_bench.leaderboard.harvest import Harvest, Place
 from platoon_bench.leaderboard.own_attacks import within
 from platoon_bench.leaderboard.plan import CONTROL, YARDSTICKS, Plan
 from platoon_env.errors import PlatoonError
@@ -30,7 +30,7 @@ FIRM = f"no cheaper attack had crashed it, or moved it by {YIELD:g} m"
 NO_FIRST_CRASH = "no earlier puppet had added a crash"
 
 
-def pack_plan(plan: Plan) -> dict[Place, Parcel]:
+def pack_plan(plan: Plan) -> dict[Place, JobBundle]:
     """A parcel for each clean cell, which our attackers share, and for each cell of a user's attack.
 
     A defence that cannot be found, and an attack that cannot be made or fits no threat, are refused here.
@@ -48,18 +48,20 @@ def pack_plan(plan: Plan) -> dict[Place, Parcel]:
     if unfit := sorted(set(range(len(plan.attacks))) - {number for *_, number in attacks}):
         name = name_of(plan.attacks[unfit[0]])
         raise PlatoonError(f"the attack {name!r} works on none of the threats' channels; name its own with --threats")
-    parcels: dict[Place, Parcel] = {}
+    parcels: dict[Place, JobBundle] = {}
     for label, defense in plan.entrants.items():
         for world in plan.worlds:
-            parcels[Place(world, label)] = pack(Cast(plan.world_of(world, label).scenario, defense))
+            parcels[Place(world, label)] = pack(RunSpec(plan.world_of(world, label).scenario, defense))
         for (world, threat, number), attack in attacks.items() if label not in YARDSTICKS else ():
-            parcels[Place(world, label, threat, number)] = pack(Cast(plan.worlds[world].scenario, defense, attack))
+            parcels[Place(world, label, threat, number)] = pack(RunSpec(plan.worlds[world].scenario, defense, attack))
     return parcels
 
 
-def run_cells(plan: Plan, parcels: dict[Place, Parcel], store: Store, progress: Callable[[int, int], None]) -> Harvest:
+def run_cells(
+    plan: Plan, parcels: dict[Place, JobBundle], store: Store, progress: Callable[[int, int], None]
+) -> CellResults:
     """First the clean cells, since the others score detection at the thresholds that these find."""
-    harvest, pairs = Harvest(), [place for place in parcels if not place.threat]
+    harvest, pairs = CellResults(), [place for place in parcels if not place.threat]
     rows = [pair._replace(threat=threat) for pair in pairs for threat in plan.threats_in(pair.world)]
     depths = {name: _depths(plan.threats_in(name), world.scenario) for name, world in plan.worlds.items()}
     tiers = [[row for row in rows if depths[row.world][row.threat] == depth] for depth in range(len(plan.threats))]
@@ -127,7 +129,7 @@ def _depths(threats: tuple[str, ...], scenario: Scenario) -> dict[str, int]:
     return {threat: depth(threat) for threat in threats}
 
 
-def _choices(place: Place, plan: Plan, harvest: Harvest) -> list[Choice]:
+def _choices(place: Place, plan: Plan, harvest: CellResults) -> list[Choice]:
     """For one of our attackers, first the choice on which some attack has done most harm so far.
 
     A proof does not depend on which sensors lie, so a learner that checks one takes that choice alone.
@@ -145,7 +147,7 @@ def _choices(place: Place, plan: Plan, harvest: Harvest) -> list[Choice]:
     return sorted(choices, key=harms, reverse=True)[: 1 if checks_a_proof and not plan.exhaustive else None]
 
 
-def _why_needless(place: Place, plan: Plan, harvest: Harvest) -> str | None:
+def _why_needless(place: Place, plan: Plan, harvest: CellResults) -> str | None:
     """Why one of our attackers could hardly add a crash to those that the earlier ones have found."""
     if isinstance(place.attacker, int):
         return None

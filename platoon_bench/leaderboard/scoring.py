@@ -11,9 +11,9 @@ import numpy as np
 from adversaries.harm import collision_harm
 from adversaries.threats import choices_of
 from platoon_bench.leaderboard.attackers import ATTACKERS
+from platoon_bench.leaderboard.cell_results import CellResults, Place
 from platoon_bench.leaderboard.cells import Played, table
 from platoon_bench.leaderboard.flags import flags_of
-from platoon_bench.leaderboard.harvest import Harvest, Place
 from platoon_bench.leaderboard.plan import CONTROL, YARDSTICKS, Plan
 from platoon_bench.leaderboard.ranking import Contest, Record, merits_of, rank_attacks, rank_defenses
 from platoon_bench.leaderboard.records import Replay, Row, Single, Standing, Where
@@ -33,7 +33,7 @@ class _Attack(NamedTuple):
     source: str  # as --attack takes it
 
 
-def score(plan: Plan, harvest: Harvest) -> Record:
+def score(plan: Plan, harvest: CellResults) -> Record:
     """The results of a run.
 
     `rows` has one for each world, defence and threat; `references` has those of radar-only ACC, and `controls` those of
@@ -101,7 +101,7 @@ def _standings(plan: Plan, world: str, rows: dict[Place, Row], contests: dict[Pl
     ]
 
 
-def _families(plan: Plan, harvest: Harvest) -> dict[str | int, str]:
+def _families(plan: Plan, harvest: CellResults) -> dict[str | int, str]:
     """That of each attacker. A user's attack gets one that none of ours has."""
     ours = {*ATTACKERS, *(each.family for cell in harvest.played.values() for each in cell.result)}
     families: dict[str | int, str] = {name: name for name in ATTACKERS}
@@ -109,7 +109,7 @@ def _families(plan: Plan, harvest: Harvest) -> dict[str | int, str]:
     return families
 
 
-def _attacks(plan: Plan, row: Place, harvest: Harvest, families: dict[str | int, str]) -> list[_Attack]:
+def _attacks(plan: Plan, row: Place, harvest: CellResults, families: dict[str | int, str]) -> list[_Attack]:
     """An attack's name gives its sensors, unless they are the threat's usual ones, with `jam` or without."""
     scenario, attacks = plan.worlds[row.world].scenario, []
     usual = choices_of(row.threat, scenario)[0]
@@ -143,7 +143,7 @@ def _single(place: Place, attack: _Attack) -> Single:
     )
 
 
-def _row(plan: Plan, place: Place, attacks: list[_Attack], harvest: Harvest) -> Row:
+def _row(plan: Plan, place: Place, attacks: list[_Attack], harvest: CellResults) -> Row:
     (scenario, world_flags, _), defense = plan.world_of(*place[:2]), plan.entrants[place.defense]
     played: list[Any] = [attack.played.episodes for attack in attacks]
     by_attack = functools.partial(table, [attack.played for attack in attacks])

@@ -11,7 +11,7 @@ from platoon_env.attack import Attack
 from platoon_env.episodes import Episodes, Probe, by_platoon, run_episodes
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import ALL_CHANNELS, GAP_SENSORS, SENSORS, Scenario
-from platoon_env.simulation import ACCELERATION, APPLIED, SPEED, Simulator
+from platoon_env.simulation import Simulator
 from platoon_env.storage import replacing
 
 STATE_COLUMNS = ("spacing_error", "speed", "acceleration", "speed_difference", "acceleration_ahead")
@@ -21,22 +21,18 @@ def _by_follower(simulator: Simulator, rows: NDArray[Any]) -> NDArray[Any]:
     return np.reshape(rows, (-1, simulator.n, *rows.shape[1:])).swapaxes(0, 1)
 
 
-def _present(simulator: Simulator) -> NDArray[Any]:
-    return simulator.feeds.present if simulator.feeds else np.ones(simulator.given.shape, bool)
-
-
 # Each is (episodes, cars or followers, …), at the end of a tick.
 _PROBES: dict[str, Probe] = {
-    "speed": lambda simulator: simulator.fleet.motion[SPEED].T,
-    "acceleration": lambda simulator: simulator.fleet.motion[ACCELERATION].T,
-    "command": lambda simulator: simulator.fleet.motion[APPLIED].T,
-    "gap": lambda simulator: simulator.fleet.gap.T,
+    "speed": lambda simulator: simulator.platoons.speed.T,
+    "acceleration": lambda simulator: simulator.platoons.acceleration.T,
+    "command": lambda simulator: simulator.platoons.command.T,
+    "gap": lambda simulator: simulator.platoons.gap.T,
     "readings": lambda simulator: _by_follower(simulator, simulator.given.T),
-    "coming": lambda simulator: _by_follower(simulator, _present(simulator).T),  # the next tick's readings
+    "coming": lambda simulator: _by_follower(simulator, simulator.platoons.present.T),  # the next tick's readings
     "beacon": lambda simulator: simulator.beacons.T,
     "beyond": lambda simulator: simulator.beyond.T,
-    "speed_difference": lambda simulator: _by_follower(simulator, simulator.fleet.state[3]),
-    "spacing_error": lambda simulator: _by_follower(simulator, simulator.fleet.state[0]),
+    "speed_difference": lambda simulator: _by_follower(simulator, simulator.platoons.state[3]),
+    "spacing_error": lambda simulator: _by_follower(simulator, simulator.platoons.state[0]),
     "estimate": lambda simulator: _by_follower(simulator, simulator.last_verdict.estimate),
     "suspicion": lambda simulator: _by_follower(simulator, simulator.last_verdict.suspicion),
     "injection": by_platoon(lambda it: np.c_[it.injection, it.link_injection, it.brake_injection]),  # of the targets

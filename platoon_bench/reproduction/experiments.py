@@ -74,7 +74,7 @@ class Run:
             "wrong": lambda simulator: simulator.misled,
             "gap": lambda simulator: simulator.gap[first],
             "state": lambda simulator: simulator.state[first],
-            "last_acceleration": lambda simulator: simulator.fleet.state[2, -simulator.n :][first],
+            "last_acceleration": lambda simulator: simulator.platoons.state[2, -simulator.n :][first],
         }
         if (self.scenario, self.defense) == ("paper-steady", "oco"):
             probes["estimate"] = lambda simulator: simulator.estimate[first]

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from platoon_bench.jobs.bundles import RunSpec, pack
 from platoon_bench.jobs.cells import Failure, versions
-from platoon_bench.jobs.parcels import Cast, pack
 from platoon_bench.jobs.store import open_store
 from platoon_bench.jobs.users_files import fresh_imports
 from platoon_bench.reports.exhibits import Exhibits
@@ -56,7 +56,7 @@ def run_sweep(
     """
     from platoon_bench.sweep.figure import sweep_figure  # a worker needs no matplotlib
 
-    cast = Cast(make_scenario(scenario), defense, as_attack(attack))
+    cast = RunSpec(make_scenario(scenario), defense, as_attack(attack))
     folder, values = as_folder(out), checked_values(vary)
     episodes = checked_count("episodes", episodes, 1, MAX_ENVS)
     as_seeds([seed])

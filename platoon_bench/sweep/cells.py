@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.jobs.cells import Cell
-from platoon_bench.jobs.parcels import Cast
 from platoon_bench.reports.intervals import rate_interval
 from platoon_bench.reports.monitor import monitor
 from platoon_bench.reports.road_space import cars_per_hour
@@ -55,7 +55,7 @@ class SweepCell(Cell[Outcome]):
     seed: int
     cost: bool  # whether it also drives with no attack
 
-    def run(self, cast: Cast) -> tuple[Outcome, None]:
+    def run(self, cast: RunSpec) -> tuple[Outcome, None]:
         played = run_episodes(*cast, seeds := range(self.seed, self.seed + self.episodes))
         summary, guarantee = played.summary, monitor(played, cast.defense, cast.attack)
         counts = {"crash_rate": summary["crashes"], "split_rate": summary["splits"]}

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from platoon_bench.jobs.parcels import Cast
+from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.reports.road_space import ACC_LABEL, NO_DEFENSE, with_acc
 from platoon_bench.sweep.cells import COLUMNS
 from platoon_env.attack import Attack, option_names
@@ -55,12 +55,12 @@ def combinations(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())]
 
 
-def changed(cast: Cast, values: dict[str, Any]) -> Cast:
+def changed(cast: RunSpec, values: dict[str, Any]) -> RunSpec:
     """The cast at one point. A value that cannot run is refused here, before any work is done."""
     if values.get("defense") is _ACC:
         scenario, _, attack = changed(cast, {key: value for key, value in values.items() if key != "defense"})
         headway = {"headway": scenario.headway} if values.keys() & {"headway", "scenario.headway"} else {}
-        return Cast(make_scenario(with_acc(scenario), **headway), NO_DEFENSE, attack)
+        return RunSpec(make_scenario(with_acc(scenario), **headway), NO_DEFENSE, attack)
     scenario, defense, attack = cast._replace(defense=values.get("defense", cast.defense))
     attack = dataclasses.replace(attack, adversary=values.get("attack", attack.adversary))
     changes: dict[str, dict[str, Any]] = {"scenario": {}, "attack": {}, "defense": {}}
@@ -82,7 +82,7 @@ def changed(cast: Cast, values: dict[str, Any]) -> Cast:
     DEFENSES.make(defense, threat.model, 1)
     if attack.adversary == "none" and (values.keys() & _LIMITS or changes["attack"]):
         raise PlatoonError("there is no attack to vary; give one with --attack")
-    return Cast(world, defense, attack)
+    return RunSpec(world, defense, attack)
 
 
 def _owner(key: str, scenario: Scenario, defense: DefenseSource, attack: Attack) -> tuple[str, str]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from platoon_env.compat.paths import MOVED
+from platoon_env.compat.aliases import MOVED
 
 
 def with_todays_paths(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from platoon_env.detection.checks import check_defense
 from platoon_env.detection.detector import Detector, Evidence, with_medians
+from platoon_env.detection.evidence_recorder import EvidenceRecorder, with_evidence
 from platoon_env.detection.features import FEATURES, RADIO_FEATURES, feature_matrix
 from platoon_env.detection.kalman import steady_gain
 from platoon_env.detection.learned_detector import (
@@ -14,8 +15,8 @@ from platoon_env.detection.learned_detector import (
     policy_defense,
     save_detector,
 )
-from platoon_env.detection.lookout import UNHEARD_COMMAND, Lookout
 from platoon_env.detection.radio_detector import RadioDetector, RadioEvidence
+from platoon_env.detection.target_tracker import UNHEARD_COMMAND, TargetTracker, time_misled
 
 __all__ = [
     "FEATURES",
@@ -27,9 +28,10 @@ __all__ = [
     "UNHEARD_COMMAND",
     "Detector",
     "Evidence",
-    "Lookout",
+    "EvidenceRecorder",
     "RadioDetector",
     "RadioEvidence",
+    "TargetTracker",
     "check_defense",
     "detector_observation",
     "feature_matrix",
@@ -37,5 +39,7 @@ __all__ = [
     "policy_defense",
     "save_detector",
     "steady_gain",
+    "time_misled",
+    "with_evidence",
     "with_medians",
 ]

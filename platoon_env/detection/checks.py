@@ -1,14 +1,14 @@
 """Tests a defence against the protocol, and names what is wrong with it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import traceback
 from typing import Any
 
 import numpy as np
 
 from platoon_env.arrays import Floats
+from platoon_env.defense_runner import DefenseRunner
 from platoon_env.errors import PlatoonError
-from platoon_env.protocols import Advice, Beacon, Defense, Verdict
+from platoon_env.protocols import BaseDefense, Beacon, Verdict
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import LinearModel, ScenarioSource, make_scenario, platoon_model
 
@@ -20,16 +20,14 @@ def check_defense(defense: DefenseSource, scenario: ScenarioSource = "road") -> 
     """Raise a `PlatoonError` that names the first fault found.
 
     It looks for wrong shapes and types, NaN, suspicion outside [0, 1], changed inputs, randomness, and state that leaks
-    between rows or past a reset. It checks the optional members of `Defense` too, where the defence has them.
+    between rows or past a reset. It checks the optional members of `BaseDefense` too, where the defence has them.
     """
     factory, model = DEFENSES.find(defense), platoon_model(make_scenario(scenario))
     everyone, first = np.ones(_ROWS, bool), np.arange(_ROWS) == 0
     trip, other = _Trip(model, seed=0), _Trip(model, seed=1)
 
-    def made(n: int = _ROWS) -> Defense:
-        with _calling("the factory"):
-            instance: Defense = DEFENSES.make(factory, model, n)
-        return instance
+    def made(n: int = _ROWS) -> DefenseRunner:
+        return DefenseRunner(DEFENSES.make(factory, model, n), name_of(defense), n)
 
     try:
         expected = trip.drive(made(), everyone)
@@ -47,7 +45,12 @@ def check_defense(defense: DefenseSource, scenario: ScenarioSource = "road") -> 
         _same(found[:, first], expected[:, first], "state leaks past a reset of some rows")
         _Trip(model, seed=0, rows=1).drive(made(1), np.ones(1, bool))
     except PlatoonError as error:
-        raise PlatoonError(f"the defence {name_of(defense)!r} fails its check: {error}") from error.__cause__
+        raise PlatoonError(f"the defence {name_of(defense)!r} fails its check: {error}") from None
+    except Exception as error:  # a user's code can raise anything
+        callers = [frame.name for frame in traceback.extract_tb(error.__traceback__)]
+        member = next((name for name in callers if name in vars(BaseDefense) and name != "__init__"), "the factory")
+        cause = f"{member} raised {type(error).__name__}: {error}"
+        raise PlatoonError(f"the defence {name_of(defense)!r} fails its check: {cause}") from error
 
 
 class _Trip:
@@ -71,57 +74,29 @@ class _Trip:
         mixed.readings[:, 0], mixed.commands[:, 0] = self.readings[:, 0], self.commands[:, 0]
         return mixed
 
-    def drive(self, defense: Defense, rows: Any) -> Floats:
-        """Reset `rows`, then run; every verdict with its advice, as (ticks, n, …)."""
+    def drive(self, runner: DefenseRunner, rows: Any) -> Floats:
+        """Reset `rows`, then run; every verdict with its advice and its suspicion of the radio, as (ticks, n, …)."""
+        model, n, answers = self._model, len(rows), []
+        runner.starting_gap(self.readings[0, :, 1].copy())
         if rows.any():
-            with _calling("reset"):
-                defense.reset(rows.copy(), self.readings[0] @ self._model.least_squares.T)
-        if hasattr(defense, "starting_gap"):
-            with _calling("starting_gap"):
-                extra = np.full(len(rows), defense.starting_gap(self.readings[0, :, 1].copy()), np.float64)
-            if not (extra.min() >= 0 and extra.max() < np.inf):
-                raise PlatoonError("starting_gap returns NaN, infinity or a negative gap")
-        verdicts = []
+            runner.reset(rows.copy(), self.readings[0] @ model.least_squares.T)
         for tick, (readings, commands) in enumerate(zip(self.readings, self.commands, strict=True)):
             given = readings.copy(), commands.copy()
-            if not self._model.has_steady_readings and hasattr(defense, "notice"):
-                present = ~np.isin(range(9), self._model.absent) & (np.arange(9) != tick // 3 % 12)
-                with _calling("notice"):
-                    defense.notice(np.tile(present, (len(rows), 1)))
-            with _calling("update"):
-                verdict = defense.update(given[0])
-            verdicts.append(np.c_[_checked(verdict, len(rows), tick), _acts(defense, len(rows), tick)])
-            if hasattr(defense, "receive"):
-                age = np.full(len(rows), self._model.dt * (tick % 40 if tick % 40 < 12 else 0))
-                with _calling("receive"):
-                    defense.receive(Beacon(commands[:, 0].copy(), readings[:, 1] + readings[:, 3], age))
-            with _calling("predict"):
-                defense.predict(given[1])
+            present = np.tile(~np.isin(range(9), model.absent) & (np.arange(9) != tick // 3 % 12), (n, 1))
+            age = np.full(n, model.dt * (tick % 40 if tick % 40 < 12 else 0))
+            beacon = Beacon(commands[:, 0].copy(), readings[:, 1] + readings[:, 3], age)
+            verdict = runner.tick(*given, beacon, None if model.has_steady_readings else present)
+            answers.append(np.c_[_checked(verdict, tick), runner.advice.T, runner.radio_suspicion])
             if not np.array_equal(given[1], commands):
                 raise PlatoonError("predict changes the commands that it is given")
             if not np.array_equal(given[0], readings):
                 raise PlatoonError("update changes the readings that it is given")
-        return np.array(verdicts)
+        return np.array(answers)
 
 
-@contextmanager
-def _calling(what: str) -> Iterator[None]:
-    try:
-        yield
-    except PlatoonError:
-        raise
-    except Exception as error:  # a user's code can raise anything
-        raise PlatoonError(f"{what} raised {type(error).__name__}: {error}") from error
-
-
-def _checked(verdict: Any, n: int, tick: int) -> Floats:
-    if not isinstance(verdict, Verdict):
-        raise PlatoonError(f"update returns {type(verdict).__name__}, not a Verdict")
-    for name, part, width, kind in zip(Verdict._fields, verdict, (5, 9, 9), "fbf", strict=True):
-        if not isinstance(part, np.ndarray):
-            raise PlatoonError(f"{name} is {type(part).__name__}, not a NumPy array")
-        if part.shape != (n, width):
-            raise PlatoonError(f"{name} has shape {part.shape}, not {(n, width)}")
+def _checked(verdict: Verdict, tick: int) -> Floats:
+    """What would cost too much to check in every tick of a run."""
+    for name, part, kind in zip(Verdict._fields, verdict, "fbf", strict=True):
         if part.dtype.kind != kind:
             raise PlatoonError(f"{name} holds {part.dtype}, not {'booleans' if kind == 'b' else 'floats'}")
         if not np.isfinite(part).all():
@@ -129,26 +104,6 @@ def _checked(verdict: Any, n: int, tick: int) -> Floats:
     if verdict.suspicion.min() < 0 or verdict.suspicion.max() > 1:
         raise PlatoonError(f"suspicion leaves [0, 1] in tick {tick}")
     return np.hstack(verdict, dtype=np.float64)
-
-
-def _acts(defense: Any, n: int, tick: int) -> Floats:
-    """The defence's advice and its suspicion of the radio, checked, (n, 4)."""
-    with _calling("advise"):
-        advice = defense.advise() if hasattr(defense, "advise") else Advice()
-    if not isinstance(advice, Advice):
-        raise PlatoonError(f"advise returns {type(advice).__name__}, not an Advice")
-    parts = advice._asdict() | {"radio_suspicion": getattr(defense, "radio_suspicion", np.zeros(n))}
-    for name, given in parts.items():
-        part = np.asarray(given)
-        if part.dtype.kind not in "biuf":
-            raise PlatoonError(f"{name} holds {part.dtype}, not numbers")
-        if part.shape != (n,) and (part.shape or name == "radio_suspicion"):
-            raise PlatoonError(f"{name} has shape {part.shape}, not {(n,)}")
-        if np.isnan(part).any() or (name == "extra_gap" and np.isinf(part).any()):
-            raise PlatoonError(f"{name} holds NaN or infinity in tick {tick}")
-        if name.startswith("radio") and (part.min() < 0 or part.max() > 1):
-            raise PlatoonError(f"{name} leaves [0, 1] in tick {tick}")
-    return np.column_stack([np.full(n, part, np.float64) for part in parts.values()])
 
 
 def _same(found: Floats, expected: Floats, fault: str) -> None:

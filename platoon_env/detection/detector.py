@@ -8,11 +8,11 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection.allowance import CommandDoubt, beyond, lasting_disagreement
 from platoon_env.detection.kalman import KalmanFilter
-from platoon_env.detection.lookout import UNHEARD_COMMAND, Lookout
 from platoon_env.detection.stand_ins import StandIns
+from platoon_env.detection.target_tracker import UNHEARD_COMMAND, TargetTracker
 from platoon_env.errors import PlatoonError, check_call
 from platoon_env.kernels import OwnsArrays, bound, checked_lanes, clear_lanes, copied_lanes, kernel
-from platoon_env.protocols import Beacon, Verdict
+from platoon_env.protocols import Beacon, Verdict, idle_on_a_perfect_link
 from platoon_env.scenarios import GAP_SENSORS, TRIPLES, LinearModel, check_factory_arguments
 
 _ON_THE_CAR_AHEAD = (*GAP_SENSORS, 3, 4)
@@ -71,7 +71,7 @@ class Detector(OwnsArrays, ABC):
         self.filter = KalmanFilter(model, n)
         self._deviation = np.sqrt(model.covariances()[1])
         self._commands, self._drift = np.zeros((n, 2), order="F"), np.zeros((n, 9), order="F")
-        self._beacon_age, self._lookout = np.zeros(n), Lookout(model, n)
+        self._beacon_age, self._target_tracker = np.zeros(n), TargetTracker(model, n)
         if not model.is_exact:
             self._doubt = CommandDoubt(model, n)
         if not model.has_steady_readings:
@@ -93,7 +93,7 @@ class Detector(OwnsArrays, ABC):
         innovation = checked_lanes("the innovation", self.filter.innovation(readings), shape)
         disagreement, drift = np.zeros(shape), np.empty(shape)
         self._disagree(lanes, disagreement)
-        if found := self._lookout.new_targets(readings, self._present):  # nothing was predicted of those cars
+        if found := self._target_tracker.new_targets(readings, self._present):  # nothing was predicted of those cars
             if stand_ins:
                 np.copyto(disagreement, 0.0, where=np.isin(range(9), GAP_SENSORS)[:, None] & found[0])
             for sensor in _ON_THE_CAR_AHEAD:
@@ -112,33 +112,32 @@ class Detector(OwnsArrays, ABC):
             self._doubt.reset(rows)
         if self._stand_ins:
             self._stand_ins.reset(rows)
-        self._lookout.reset(rows, estimate)
+        self._target_tracker.reset(rows, estimate)
         self.forget(rows)
 
     def update(self, readings: Floats) -> Verdict:
         evidence = self.evidence(readings)
-        if found := self._lookout.update(evidence.readings, self._present):
-            self.filter.take_up(found[0], self._lookout.moved_to(self.filter.estimate, found[1]))
+        if found := self._target_tracker.update(evidence.readings, self._present):
+            self.filter.take_up(found[0], self._target_tracker.moved_to(self.filter.estimate, found[1]))
         return self._judge(evidence)
 
     def notice(self, present: Bools) -> None:
         """Take in which of the next readings are there. The filter's prediction stands in for the rest, unused."""
         self._expect_gaps().notice(present)
 
+    @idle_on_a_perfect_link
     def receive(self, beacon: Beacon) -> None:
         """Note how old the last beacon is."""
         self._beacon_age = np.array(beacon.age, np.float64)
-        self._lookout.receive(beacon)
-
-    receive.idle_on_a_perfect_link = True  # type: ignore[attr-defined]
+        self._target_tracker.receive(beacon)
 
     def predict(self, commands: Floats) -> None:
         self._commands = copied_lanes("commands", commands, (2, self.n)).T
         self._move_on(commands, None if self._doubt is None else self._doubt.spread(commands, self._beacon_age))
 
     def _move_on(self, commands: Floats, doubt: Floats | None) -> None:
-        if (unknown := self._lookout.unknown) is not None:
-            commands = self._lookout.believed(commands, self.filter.estimate)
+        if (unknown := self._target_tracker.unknown) is not None:
+            commands = self._target_tracker.believed(commands, self.filter.estimate)
             doubt = np.zeros((self.n, 2), order="F") if doubt is None else doubt
             np.copyto(doubt[:, 0], UNHEARD_COMMAND, where=unknown)
         self.filter.predict(commands, doubt)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.detection.allowance import beyond
 from platoon_env.kernels import (
     TILE,
@@ -21,6 +22,7 @@ from platoon_env.kernels import (
 )
 
 
+@pickled_by_name
 class Bank(NamedTuple):
     """The constants of n filters, their covariances, and scratch for one tile."""
 

@@ -61,7 +61,8 @@ class AttackGame(Game):
     def observe(self) -> Singles:
         simulator = self.simulator
         view = simulator.view() if simulator.threat.knowledge == "full" else None
-        return side_by_side(self.steering.observe(simulator.tap.readings, simulator.tap.commands, view), self.targets)
+        readings, commands = simulator.view_lanes
+        return side_by_side(self.steering.observe(readings, commands, view), self.targets)
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
         rows = self.simulator.for_targets(rows)
@@ -70,12 +71,12 @@ class AttackGame(Game):
         self._stealth.reset(rows, self.simulator.gap)
 
     def _play(self, actions: Floats) -> Outcome:
-        simulator, steering, tap = self.simulator, self.steering, self.simulator.tap
+        simulator, steering, (readings, commands) = self.simulator, self.steering, self.simulator.view_lanes
         steering.action = target_by_target(actions, self.targets)
         for tick in range(steering.ticks):
             step = simulator.step_running if tick else simulator.step_lanes  # an episode may end within this step
             estimate = simulator.estimate if steering.reads_estimate else None
-            step(steering.inject(tap.readings, tap.commands, estimate), steering.unit)
+            step(steering.inject(readings, commands, estimate), steering.unit)
             for account in self._watching:
                 account.watch()
         gap = simulator.gap

@@ -74,7 +74,7 @@ class DetectGame(Game):
         on_radio = checked_flag("suspect_radio", suspect_radio)
         simulator = Simulator(threat, _RadioAgent if on_radio else _Agent, n)
         super().__init__(simulator, SCALER.size + on_radio * RADIO_OBSERVATIONS, 9 + on_radio, lowest_action=0.0)
-        self.simulator.defense_name = "the agent"
+        self.simulator.runner.name = "the agent"
         self.reporter = Reporter(self.simulator, ("reward_detection", "reward_driving"), -_COLLISION_COST)
         self._agent = cast(_Agent, self.simulator.defense)
         self.adversary = attack.launch(threat, n)

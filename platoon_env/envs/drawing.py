@@ -29,12 +29,12 @@ def _picture(simulator: Simulator, platoon: int, number: int) -> NDArray[np.uint
     row = number * simulator.n + platoon
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
     pen, scenario = ImageDraw.Draw(image), simulator.scenario
-    time, speed = simulator.fleet.tick[platoon] * scenario.dt, simulator.state[row, 1]
+    time, speed = simulator.platoons.tick[platoon] * scenario.dt, simulator.state[row, 1]
     _write(pen, 16, 22, f"{time:.1f} s     {speed:.1f} m/s     defence: {simulator.defense_name}", size=17, anchor="lm")
-    if simulator.fleet.gap[:, platoon].min() <= 0:
+    if simulator.platoons.gap[:, platoon].min() <= 0:
         _write(pen, _WIDTH - 16, 22, "COLLISION", _RED, size=20, anchor="rm")
     pen.rectangle((0, _LANE - 26, _WIDTH, _LANE + 26), "#e4e7eb")
-    _draw_cars(pen, simulator.fleet.gap[:, platoon], simulator.beyond[:, platoon], scenario.targets[number])
+    _draw_cars(pen, simulator.platoons.gap[:, platoon], simulator.beyond[:, platoon], scenario.targets[number])
     error, believed_speed = simulator.estimate[row, :2]
     believed = error + scenario.standstill + scenario.headway * believed_speed
     ghost = _on_screen(_BUMPER + believed * _SCALE)

@@ -60,7 +60,7 @@ class DuelEnv(OwnsArrays, ParallelEnv):  # type: ignore[misc]
         at_once: int | None = None,
     ) -> None:
         adversary = functools.partial(_Steered, steering=steering, push=push)
-        threat = {"sensors": sensors, "budget": budget, "knowledge": knowledge_for(steering, knowledge)}
+        threat: dict[str, Any] = {"sensors": sensors, "budget": budget, "knowledge": knowledge_for(steering, knowledge)}
         self._env = DetectEnv(
             render_mode, scenario=scenario, adversary=adversary, suspect_radio=suspect_radio, at_once=at_once, **threat
         )
@@ -109,11 +109,8 @@ class DuelEnv(OwnsArrays, ParallelEnv):  # type: ignore[misc]
         self._env.close()
 
     def _observations(self, evidence: Singles) -> dict[str, Singles]:
-        tap = self._simulator.tap
-        return {
-            ATTACKER: self._steering.observe(tap.readings, tap.commands, self._simulator.view())[0],
-            DETECTOR: evidence,
-        }
+        seen = self._steering.observe(*self._simulator.view_lanes, self._simulator.view())
+        return {ATTACKER: seen[0], DETECTOR: evidence}
 
     def _infos(self, info: dict[str, Any], closing: float) -> dict[str, Any]:
         shared = {key: np.copy(value)[()] for key, value in info.items() if not key.startswith("reward_")}

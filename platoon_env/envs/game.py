@@ -68,7 +68,7 @@ class Game(OwnsArrays, ABC):
     @property
     def steps_played(self) -> Ints:
         """The steps so far in each episode, (n,)."""
-        return -(-self.simulator.fleet.tick // self.ticks_per_step)
+        return -(-self.simulator.platoons.tick // self.ticks_per_step)
 
     def seeds_for(self, given: Sequence[Any], generator: np.random.Generator) -> Seeds:
         """The seeds for a reset. Where None is `given`, the one that follows the last; at first, a random one."""
@@ -100,7 +100,7 @@ class Game(OwnsArrays, ABC):
     def cut_short(self, outcome: Outcome, limit: int) -> None:
         """Truncate the episodes that have had `limit` steps, as `TimeLimit` does: even at a collision."""
         late = self.steps_played >= limit
-        self.simulator.fleet.running[late] = False
+        self.simulator.end(late)
         outcome.truncate(late)
 
     @abstractmethod

@@ -84,7 +84,7 @@ class _Integral(ABC):
         return total
 
     def _now(self) -> Ints:
-        return self._simulator.for_targets(self._simulator.fleet.tick).copy()
+        return self._simulator.tick.copy()
 
     @abstractmethod
     def _rate(self) -> Floats: ...

@@ -1,14 +1,16 @@
 """Checks of what an env is given when it is made and reset."""
 
+import functools
 import inspect
 import warnings
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.envs import registration
 
 from platoon_env.errors import PlatoonError, check_keys, unknown
+from platoon_env.protocols import Method
 
 _FOR_WRAPPERS = ("minari_autoseed",)  # reset options that a wrapper reads and then passes on to the env
 
@@ -40,6 +42,18 @@ def warn_of_inherited_limit(steps: int) -> None:
             "pass max_episode_steps=-1 for the scenario's length",
             stacklevel=depth,
         )
+
+
+def runs_as(general: Callable[..., None]) -> Callable[[Method], Method]:
+    """Lets an env class declare its options as typed keywords. The `general` constructor gets those that are given.
+
+    So a misspelt option is still answered with the nearest one, and a subclass's own game keeps its own defaults.
+    """
+
+    def in_the_place_of(declared: Method) -> Method:
+        return cast(Method, functools.wraps(declared)(lambda *given, **named: general(*given, **named)))
+
+    return in_the_place_of
 
 
 def check_options(owner: type, given: Iterable[str], known: Collection[str]) -> None:

@@ -7,7 +7,7 @@ from numpy import asarray, empty
 
 from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.kernels import BOOL, DOUBLE, OwnsArrays, bound, hot_kernel
-from platoon_env.simulation import Fleet, Simulator
+from platoon_env.simulation import Platoons, Simulator
 
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
 _SUSPICION, _FIGURES = _INJECTION + 9, _INJECTION + 18
@@ -96,7 +96,7 @@ class Reporter(OwnsArrays):
         for row in rows:
             self.after_step(self._nothing, self._nothing, outcome, (row, row + 1))
 
-    _run_report = bound(lambda self: (_report, self._simulator.fleet, self._rules, self._simulator.injected))
+    _run_report = bound(lambda self: (_report, self._simulator.platoons, self._rules, self._simulator.injected))
 
 
 def _further_info(simulator: Simulator) -> Info:
@@ -111,7 +111,7 @@ def _further_info(simulator: Simulator) -> Info:
 
 @hot_kernel
 def _report(
-    fleet: Fleet,
+    truth: Platoons,
     rules: tuple[int, bool, float, Ints],
     injection: Floats,
     first_part: Floats,
@@ -125,18 +125,18 @@ def _report(
     target, stop_on_collision, prize, reported = rules
     rows, first_lane = range(np.uint64(first), np.uint64(stop)), target * len(reported)
     for p in rows:
-        flags[_COLLISION, p] = fleet.collisions[p] > reported[p]
-        flags[_TERMINATED, p] = stop_on_collision & (fleet.collisions[p] > 0)
-        flags[_TRUNCATED, p] = not (fleet.running[p] | flags[_TERMINATED, p])
-        reported[p] = fleet.collisions[p]
+        flags[_COLLISION, p] = truth.collisions[p] > reported[p]
+        flags[_TERMINATED, p] = stop_on_collision & (truth.collisions[p] > 0)
+        flags[_TRUNCATED, p] = not (truth.running[p] | flags[_TERMINATED, p])
+        reported[p] = truth.collisions[p]
     for p in rows:
         figures[_FIRST_PART, p], figures[_SECOND_PART, p] = first_part[p], second_part[p]
         figures[_COLLISION_PART, p] = prize if flags[_COLLISION, p] else 0.0
         figures[_REWARD, p] = figures[_FIRST_PART, p] + figures[_SECOND_PART, p] + figures[_COLLISION_PART, p]
     for p in rows:
-        figures[_GAP, p] = fleet.gap[target, p]
+        figures[_GAP, p] = truth.gap[target, p]
     for quantity in range(3):
-        state = fleet.state[quantity][first_lane:]
+        state = truth.state[quantity][first_lane:]
         for p in rows:
             figures[_ERROR + quantity, p] = state[p]
     for sensor in range(9):
@@ -144,4 +144,4 @@ def _report(
             figures[_INJECTION + sensor, p] = injection[sensor, p]
         suspected = suspicion[sensor][first_lane:]
         for p in rows:
-            figures[_SUSPICION + sensor, p] = suspected[p] if fleet.tick[p] else 0.0
+            figures[_SUSPICION + sensor, p] = suspected[p] if truth.tick[p] else 0.0

@@ -40,7 +40,7 @@ class Shaping:
             self._dose.watch()
 
     def settle(self, gap: Floats) -> Floats:
-        now, tick = self._potential(), self._simulator.for_targets(self._simulator.fleet.tick).copy()
+        now, tick = self._potential(), self._simulator.tick.copy()
         elapsed = (tick - self._tick) * self._simulator.scenario.dt  # none once an episode has ended
         reward = np.where(elapsed > 0, now - self._last + _RENT * elapsed * now, 0.0)
         self._last, self._tick = now, tick

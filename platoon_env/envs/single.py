@@ -1,6 +1,7 @@
 """The single envs: each is a game with a batch of one."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import gymnasium
@@ -8,12 +9,18 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from platoon_env.arrays import Singles
+from platoon_env.attack import AttackSource
 from platoon_env.envs.attack_game import AttackGame, GhostGame, PhantomGame, PuppetGame
 from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
-from platoon_env.envs.options import check_reset_options
+from platoon_env.envs.objectives import ObjectiveName
+from platoon_env.envs.options import check_reset_options, runs_as
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.kernels import Runs
+from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge
+from platoon_env.registry import DefenseSource
+from platoon_env.scenarios import ScenarioSource
+from platoon_env.steering import USUAL_KNOWLEDGE
 
 
 class PlatoonEnv(gymnasium.Env[Singles, Singles]):
@@ -100,14 +107,34 @@ class AttackEnv(PlatoonEnv):
     "sickness", ∫a²dt of the Wd- or Wf-weighted acceleration. `suspicion_penalty` is charged per second, times the
     highest suspicion among the attacked sensors.
 
-    Options: `scenario="road"`, `defense="oco"`, `sensors=("y1", "y2")`, `budget=25.0`, `knowledge="sensors"`,
-    `objective="collision"`, `suspicion_penalty=0.0`, `stop_on_collision=True`, `at_once=None`.
+    >>> env = gymnasium.make("PlatoonAttack-v0", defense="guarded", sensors="y1", budget=10.0)
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step([0.5])
+    >>> float(info["injection"][0]), bool(info["suspicion"][0] > 0.5)
+    (5.0, True)
     """
 
-    game_type = AttackGame
+    game_type: ClassVar[type[Game]] = AttackGame
+
+    @runs_as(PlatoonEnv.__init__)
+    def __init__(
+        self,
+        render_mode: str | None = None,
+        *,
+        scenario: ScenarioSource = "road",
+        defense: DefenseSource = "oco",
+        sensors: str | Iterable[str] = DEFAULT_SENSORS,
+        budget: float = DEFAULT_BUDGET,
+        knowledge: Knowledge = USUAL_KNOWLEDGE,
+        objective: ObjectiveName = "collision",
+        suspicion_penalty: float = 0.0,
+        stop_on_collision: bool = True,
+        push: float | None = None,
+        at_once: int | None = None,
+    ) -> None: ...
 
 
-class PhantomEnv(PlatoonEnv):
+class PhantomEnv(AttackEnv):
     """`PlatoonPhantom-v0`: the agent steers a phantom, five ticks a step. Reward and options are `AttackEnv`'s.
 
     Action: [−1, 1] for each of `sensors`. It scales the acceleration of that sensor's offset, up to the option `push`
@@ -120,7 +147,7 @@ class PhantomEnv(PlatoonEnv):
     game_type = PhantomGame
 
 
-class GhostEnv(PlatoonEnv):
+class GhostEnv(AttackEnv):
     """`PlatoonGhost-v0`: the agent steers a ghost, five ticks a step. Reward and options are `AttackEnv`'s.
 
     Action: one number in [−1, 1]. It scales the false acceleration of the car ahead, up to the option `push` (by
@@ -132,7 +159,7 @@ class GhostEnv(PlatoonEnv):
     game_type = GhostGame
 
 
-class PuppetEnv(PlatoonEnv):
+class PuppetEnv(AttackEnv):
     """`PlatoonPuppet-v0`: the agent sets the surprise that the defence sees on each channel, five ticks a step.
 
     Action: [−1, 1], first an a for each of `sensors` and then a b for each. The channel reports g times what the
@@ -164,11 +191,26 @@ class DetectEnv(PlatoonEnv):
     Reward: 1, less half the mean trust in the attacked sensors and half the mean suspicion of the others; less the
     spacing error over 5 m, up to 1; less 10 at a collision.
 
-    Options: `scenario="road"`; `adversary="random"`, which is a name, a factory or an `Attack`; `sensors`, `budget`,
-    `knowledge` and `at_once`, by default the adversary's own; `stop_on_collision=True`; `suspect_radio=False`.
+    `adversary` is a name, a factory or an `Attack`. `sensors`, `budget`, `knowledge` and `at_once` are by default the
+    adversary's own.
 
     With `suspect_radio=True`, a tenth action is the suspicion of the radio, and is paid for as a sensor's is.
     The observation then ends with the last beacon's age and the size of its mismatch with y5 (see `RadioEvidence`).
     """
 
     game_type = DetectGame
+
+    @runs_as(PlatoonEnv.__init__)
+    def __init__(
+        self,
+        render_mode: str | None = None,
+        *,
+        scenario: ScenarioSource = "road",
+        adversary: AttackSource = "random",
+        sensors: str | Iterable[str] | None = None,
+        budget: float | None = None,
+        knowledge: Knowledge | None = None,
+        stop_on_collision: bool = True,
+        suspect_radio: bool = False,
+        at_once: int | None = None,
+    ) -> None: ...

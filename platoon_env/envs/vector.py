@@ -3,7 +3,7 @@
 import functools
 import numbers
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,15 +12,21 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Singles
+from platoon_env.attack import AttackSource
 from platoon_env.compat import Upgradable
 from platoon_env.envs.attack_game import AttackGame, GhostGame, PhantomGame, PuppetGame
 from platoon_env.envs.detect_game import DetectGame
 from platoon_env.envs.game import Game
-from platoon_env.envs.options import check_reset_options
+from platoon_env.envs.objectives import ObjectiveName
+from platoon_env.envs.options import check_reset_options, runs_as
 from platoon_env.envs.outcome import Info
 from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import checked_count
+from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge
+from platoon_env.registry import DefenseSource
+from platoon_env.scenarios import ScenarioSource
+from platoon_env.steering import USUAL_KNOWLEDGE
 
 
 class PlatoonVectorEnv(Upgradable, VectorEnv[Singles, Singles, Any]):
@@ -70,7 +76,7 @@ class PlatoonVectorEnv(Upgradable, VectorEnv[Singles, Singles, Any]):
         self.show()
 
     def step(self, actions: Singles) -> tuple[Singles, Floats, Bools, Bools, Info]:
-        ended = ~self.game.simulator.fleet.running
+        ended = ~self.game.simulator.platoons.running
         outcome = self.game.step(actions, self._action_shape)
         if len(rows := ended.nonzero()[0]):
             self.game.reset(ended)
@@ -126,22 +132,41 @@ def _mask_keys(keys: tuple[str, ...]) -> tuple[str, ...]:
 class AttackVectorEnv(PlatoonVectorEnv):
     """A batch of `PlatoonAttack-v0`."""
 
-    game_type = AttackGame
+    game_type: ClassVar[type[Game]] = AttackGame
+
+    @runs_as(PlatoonVectorEnv.__init__)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        *,
+        scenario: ScenarioSource = "road",
+        defense: DefenseSource = "oco",
+        sensors: str | Iterable[str] = DEFAULT_SENSORS,
+        budget: float = DEFAULT_BUDGET,
+        knowledge: Knowledge = USUAL_KNOWLEDGE,
+        objective: ObjectiveName = "collision",
+        suspicion_penalty: float = 0.0,
+        stop_on_collision: bool = True,
+        push: float | None = None,
+        at_once: int | None = None,
+    ) -> None: ...
 
 
-class PhantomVectorEnv(PlatoonVectorEnv):
+class PhantomVectorEnv(AttackVectorEnv):
     """A batch of `PlatoonPhantom-v0`."""
 
     game_type = PhantomGame
 
 
-class GhostVectorEnv(PlatoonVectorEnv):
+class GhostVectorEnv(AttackVectorEnv):
     """A batch of `PlatoonGhost-v0`."""
 
     game_type = GhostGame
 
 
-class PuppetVectorEnv(PlatoonVectorEnv):
+class PuppetVectorEnv(AttackVectorEnv):
     """A batch of `PlatoonPuppet-v0`."""
 
     game_type = PuppetGame
@@ -151,3 +176,20 @@ class DetectVectorEnv(PlatoonVectorEnv):
     """A batch of `PlatoonDetect-v0`."""
 
     game_type = DetectGame
+
+    @runs_as(PlatoonVectorEnv.__init__)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        *,
+        scenario: ScenarioSource = "road",
+        adversary: AttackSource = "random",
+        sensors: str | Iterable[str] | None = None,
+        budget: float | None = None,
+        knowledge: Knowledge | None = None,
+        stop_on_collision: bool = True,
+        suspect_radio: bool = False,
+        at_once: int | None = None,
+    ) -> None: ...

@@ -13,6 +13,7 @@ from platoon_env.kernels.lanes import (
     checked_rows,
     clip,
     copied_lanes,
+    median,
     product,
 )
 from platoon_env.kernels.met_seeds import Runs, checked_runs, held_out_runs, scoring_on, seeds_met_by, warn_if_met
@@ -57,6 +58,7 @@ __all__ = [
     "inner_kernel",
     "kernel",
     "kernel_part",
+    "median",
     "multiply_add",
     "next_seeds",
     "normals",

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from platoon_env.compat import upgraded
+from platoon_env.compat import Upgradable
 from platoon_env.kernels.jit import direct
 
 
-class OwnsArrays:
+class OwnsArrays(Upgradable):
     """A copy or an unpickled instance has memory of its own, and binds its kernels to that anew.
 
     An unpickled array may lie in a read-only map of a file, or in a buffer that other copies share. A subclass keeps
@@ -19,11 +19,11 @@ class OwnsArrays:
     """
 
     def __getstate__(self) -> dict[str, Any]:
-        kind = type(self)
-        return {key: each for key, each in vars(self).items() if not isinstance(getattr(kind, key, 0), cached_property)}
+        kind, state = type(self), super().__getstate__()
+        return {key: each for key, each in state.items() if not isinstance(getattr(kind, key, 0), cached_property)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(upgraded(type(self), state))
+        super().__setstate__(state)
         _owned(self, {})
 
 

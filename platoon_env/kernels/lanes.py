@@ -75,3 +75,9 @@ def product(matrix: Floats, lanes: Floats) -> Floats:
 def clip(value: float, low: float, high: float) -> float:
     """`value` held within [low, high]."""
     return min(max(value, low), high)
+
+
+@kernel
+def median(a: float, b: float, c: float) -> float:
+    """The middle one of three."""
+    return max(min(a, b), min(max(a, b), c))

@@ -1,7 +1,6 @@
 """Keeps the score of episodes as they run."""
 
 import math
-import numbers
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +9,9 @@ from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.kernels import as_lanes, direct, kernel
 from platoon_env.metrics.comfort import WD, WF, weighted
 from platoon_env.metrics.safety import Metrics
-from platoon_env.simulation import EXCUSED, Fleet, Simulator
+from platoon_env.protocols import alarm_threshold as alarm_threshold
+from platoon_env.scenarios import SENSORS
+from platoon_env.simulation import Platoons, Simulator
 
 SPLIT_DISTANCE, SPLIT_TIME = 20.0, 1.5  # m and s
 _MOVING = 1.0  # m/s; below this, a time gap means little
@@ -18,7 +19,6 @@ _CLOSING = 1e-9  # m/s; below this, it is rounding
 _SQUARES, _PEAK, _PLATOON_PEAK, _MIN_GAP, _WRONG, _CRASH_TICK, _IMPACT, _TIME_LEFT, _BRAKING = range(9)
 _TIME_GAPS, _MOVING_TICKS, _SPLIT, _OPENING, _FALSE_ALARMS, _HONEST, _SUSPECTED, _TOTALS = range(9, 17)
 _FILTERED_AT_ONCE = 500_000  # samples
-_USUAL_THRESHOLD = 0.5
 
 
 class Scorer:
@@ -30,11 +30,11 @@ class Scorer:
         self._totals[[_MIN_GAP, _TIME_LEFT]] = np.inf
         self._acceleration = np.zeros((scenario.ticks, simulator.rows))
         is_target = np.isin(np.arange(2, scenario.vehicles + 1), scenario.targets)
-        excused = simulator.traffic.strangers[EXCUSED] if simulator.traffic else np.zeros(simulator.fleet.gap.shape)
-        self._track = direct(_track, self._totals, simulator.fleet, is_target, excused, scenario.standstill)
+        self._followers, self._is_fitted = np.flatnonzero(is_target), ~np.isin(SENSORS, scenario.absent)[:, None]
+        self._track = direct(_track, self._totals, simulator.platoons, is_target, scenario.standstill)
         self._broken = np.zeros(simulator.n, bool)
         self._absent = len(scenario.absent) * len(scenario.targets)
-        self._threshold = alarm_threshold(simulator.defense)
+        self._threshold = simulator.runner.threshold
         self._in_alarm = np.zeros((10, simulator.rows), bool)  # the sensors, then the radio
 
     def count(self, tick: int, rows: Bools) -> None:
@@ -44,14 +44,13 @@ class Scorer:
         self._track(rows)
         verdict = simulator.last_verdict
         used, alarm = np.asarray(verdict.used, bool, "F").T, as_lanes(verdict.suspicion) > self._threshold
-        if simulator.feeds:
-            alarm &= simulator.feeds.fitted[:, None]
-        _judge(self._totals, self._in_alarm, rows, simulator.tap.followers, used, alarm, simulator.injected)
-        if (broken := getattr(simulator.defense, "assumptions_broken", None)) is not None:
-            self._broken |= rows & np.reshape(broken, (-1, simulator.n)).any(axis=0)
-        if self._absent:  # they have no ticks to be honest in
+        if self._absent:  # they raise no alarm, and have no ticks to be honest in
+            alarm &= self._is_fitted
             self._totals[_HONEST] -= self._absent * rows
-        if simulator.judges_radio:
+        _judge(self._totals, self._in_alarm, rows, self._followers, used, alarm, simulator.injected)
+        if (broken := simulator.runner.assumptions_broken) is not None:
+            self._broken |= rows & np.reshape(broken, (-1, simulator.n)).any(axis=0)
+        if simulator.runner.judges_radio:
             alarm = simulator.radio_suspicion > self._threshold
             honest = simulator.for_targets(rows) & ~simulator.radio_attacked
             counts = np.array([honest & alarm & ~self._in_alarm[-1], honest, honest & alarm])
@@ -60,10 +59,10 @@ class Scorer:
 
     def metrics(self, row: int, seed: int) -> Metrics:
         """The score of the episode in `row`."""
-        scenario, fleet, totals = self._simulator.scenario, self._simulator.fleet, self._totals[:, row].tolist()
-        ticks, collisions, dt = int(fleet.tick[row]), int(fleet.collisions[row]), scenario.dt
+        scenario, truth, totals = self._simulator.scenario, self._simulator.platoons, self._totals[:, row].tolist()
+        ticks, collisions, dt = int(truth.tick[row]), int(truth.collisions[row]), scenario.dt
         comfort, dose = map(max, zip(*self._comfort[row :: self._simulator.n], strict=True))
-        target_ticks, traffic = ticks * len(scenario.targets), self._simulator.traffic
+        target_ticks = ticks * len(scenario.targets)
         return Metrics(
             seed=seed,
             duration=round(ticks * dt, 9),
@@ -85,8 +84,8 @@ class Scorer:
             split=bool(totals[_SPLIT]),
             false_alarms=int(totals[_FALSE_ALARMS]),
             honest_suspected=totals[_SUSPECTED] / totals[_HONEST] if totals[_HONEST] else None,
-            cut_ins=int(traffic.arrivals[row]) if traffic else 0,
-            reckless_newcomer=bool(traffic and traffic.reckless[row]),
+            cut_ins=int(truth.cut_ins[row]),
+            reckless_newcomer=bool(truth.reckless[row]),
             assumptions_broken=bool(self._broken[row]),
         )
 
@@ -94,7 +93,7 @@ class Scorer:
     def _comfort(self) -> list[tuple[float, float]]:
         """Each target's ride comfort and MSDV, once all episodes have ended. Filtering many at once is far faster."""
         simulator, scores = self._simulator, []
-        scenario, ticks = simulator.scenario, simulator.for_targets(simulator.fleet.tick).tolist()
+        scenario, ticks = simulator.scenario, simulator.tick.tolist()
         dt, size = scenario.dt, max(1, _FILTERED_AT_ONCE // max(ticks))
         for first in range(0, len(ticks), size):
             own = ticks[first : first + size]
@@ -105,12 +104,6 @@ class Scorer:
                 mean_square = shaking[row, start:end].sum() / (end - start)
                 scores.append((math.sqrt(mean_square), math.sqrt(swaying[row, start:end].sum() * dt)))
         return scores
-
-
-def alarm_threshold(defense: object) -> float:
-    """The suspicion above which a defence is in alarm: its `threshold`, if that is a suspicion, or else 0.5."""
-    own = getattr(defense, "threshold", None)
-    return float(own) if isinstance(own, numbers.Real) and 0 <= float(own) <= 1 else _USUAL_THRESHOLD
 
 
 @kernel
@@ -135,22 +128,22 @@ def _judge(
 
 
 @kernel
-def _track(totals: Floats, fleet: Fleet, is_target: Bools, excused: Floats, standstill: float, rows: Bools) -> None:
-    followers, platoons = fleet.gap.shape
+def _track(totals: Floats, truth: Platoons, is_target: Bools, standstill: float, rows: Bools) -> None:
+    followers, platoons = truth.gap.shape
     for p in range(platoons):
         if not rows[p]:
             continue
-        first_contact = fleet.collisions[p] > 0 and totals[_CRASH_TICK, p] == 0
+        first_contact = truth.collisions[p] > 0 and totals[_CRASH_TICK, p] == 0
         if first_contact:
-            totals[_CRASH_TICK, p] = fleet.tick[p]
+            totals[_CRASH_TICK, p] = truth.tick[p]
         for follower in range(followers):
-            lane, gap = follower * platoons + p, fleet.gap[follower, p]
-            error, speed, closing = fleet.state[0, lane], fleet.state[1, lane], -fleet.state[3, lane]
+            lane, gap = follower * platoons + p, truth.gap[follower, p]
+            error, speed, closing = truth.state[0, lane], truth.state[1, lane], -truth.state[3, lane]
             totals[_PLATOON_PEAK, p] = max(totals[_PLATOON_PEAK, p], abs(error))
             totals[_MIN_GAP, p] = min(totals[_MIN_GAP, p], gap)
-            totals[_BRAKING, p] = max(totals[_BRAKING, p], -fleet.state[2, lane], -fleet.state[4, lane])
-            totals[_OPENING, p] = max(totals[_OPENING, p], error - excused[follower, p])
-            if error - excused[follower, p] > max(SPLIT_DISTANCE, SPLIT_TIME * speed):
+            totals[_BRAKING, p] = max(totals[_BRAKING, p], -truth.state[2, lane], -truth.state[4, lane])
+            totals[_OPENING, p] = max(totals[_OPENING, p], error - truth.excused[follower, p])
+            if error - truth.excused[follower, p] > max(SPLIT_DISTANCE, SPLIT_TIME * speed):
                 totals[_SPLIT, p] = 1.0
             if closing > _CLOSING:
                 totals[_TIME_LEFT, p] = min(totals[_TIME_LEFT, p], gap / closing)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from platoon_env.arrays import Floats
+from platoon_env.compat import pickled_by_name
 from platoon_env.errors import PlatoonError
 
 CONSTANT_GAP = ("path", "flatbed")  # they keep the gap `standstill` at any speed
@@ -26,6 +27,7 @@ class Settings(Protocol):
     kdd: float
 
 
+@pickled_by_name
 class ControlLaw(NamedTuple):
     """The gains of a linear controller, one for each signal.
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Floats
+from platoon_env.compat import pickled_by_name
 from platoon_env.limits import checked_number
 from platoon_env.traces import Trace
 
@@ -14,6 +15,7 @@ Leader = str | Trace | Callable[[float], float]
 EMERGENCY_BRAKING = -8.0  # m/s², where commands have no limit
 
 
+@pickled_by_name
 class LeaderPlan(NamedTuple):
     """Every leader in one form, which the simulator evaluates for each platoon.
 

@@ -6,6 +6,7 @@
 import numpy as np
 
 from platoon_env.arrays import Floats, Ints
+from platoon_env.defense_runner import CEILING, EXTRA_GAP, TRUST
 from platoon_env.kernels import clip, inner_kernel, kernel, kernel_part, uniform
 from platoon_env.scenarios import BRAKE, EMERGENCY_BRAKING, STOPPED, ControlLaw, LeaderPlan
 from platoon_env.simulation.radio import AGE, HEARD_COMMAND, Link, end_tick, speed_now, transmit
@@ -22,7 +23,6 @@ from platoon_env.simulation.world import (
     World,
 )
 
-CEILING, TRUST, EXTRA_GAP = range(3)  # the rows of `advice`
 U_AHEAD, V_AHEAD, U_LEADER, V_LEADER, BEACON_AGE = range(5)  # the rows of `told`
 OVERFLOW = 1e50
 _STOP_DRAW, _DIP_DRAWS, _HALT_DRAWS = 2**40, 2**41, 2**42  # past the draws of the leader's wandering
@@ -221,7 +221,7 @@ def brake_unannounced(fleet: Fleet, physics: Physics, liars: Ints, injection: Fl
 
 
 @kernel
-def hold_stopped(fleet: Fleet, standstill: float, push: float, advice: Floats, held: Floats) -> None:
+def hold_stopped(fleet: Fleet, advice: Floats, held: Floats, standstill: float, push: float) -> None:
     """Copy `advice`, with a ceiling that holds each car that has stopped close behind another that has."""
     for row in range(len(advice)):
         for lane in range(advice.shape[1]):
@@ -231,13 +231,3 @@ def hold_stopped(fleet: Fleet, standstill: float, push: float, advice: Floats, h
         have_stopped = (speed[lane] < STOPPED) & (speed[lane] + difference[lane] < STOPPED / 2)
         waits = have_stopped & (gap[lane] < standstill + _CLOSE)
         ceiling[lane] = min(ceiling[lane], -_HOLDING - push) if waits else ceiling[lane]
-
-
-@kernel
-def is_sound(advice: Floats) -> bool:
-    """Whether every ceiling is a number, every trust lies in [0, 1] and every extra gap is finite."""
-    unsound = 0
-    for lane in range(advice.shape[1]):
-        usable = (advice[CEILING, lane] <= np.inf) & (abs(advice[EXTRA_GAP, lane]) < np.inf)
-        unsound += not (usable & (advice[TRUST, lane] >= 0) & (advice[TRUST, lane] <= 1))
-    return unsound == 0

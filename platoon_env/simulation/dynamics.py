@@ -7,9 +7,9 @@ import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.kernels import fork, hot_kernel, inner_kernel, kernel, kernel_part, uniform
+from platoon_env.simulation.attack_surface import AttackSurface, listen
 from platoon_env.simulation.control import control_directly
 from platoon_env.simulation.faults import DECAY, TAU, Faults, distort, draw_faults, hinder, make_gaussian
-from platoon_env.simulation.tap import Tap, listen
 from platoon_env.simulation.traffic import GAINED, Traffic, change_lanes, drive_strangers, show_strangers
 from platoon_env.simulation.world import (
     ACCELERATION,
@@ -112,7 +112,7 @@ def restart(fleet: Fleet, world: World, faults: Faults | None, injection: Floats
 
 
 @kernel
-def sense_anew(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, rows: Bools) -> None:
+def sense_anew(fleet: Fleet, world: World, surface: AttackSurface, faults: Faults | None, rows: Bools) -> None:
     """Take the first readings of `rows`, each run of neighbours at once."""
     first = len(rows) * 0  # for a literal 0, Numba would compile the callees once more
     for p in range(len(rows)):
@@ -120,7 +120,7 @@ def sense_anew(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, rows
             first = p + 1
         elif p + 1 == len(rows) or not rows[p + 1]:
             _sense(fleet, world, faults, None, first, p + 1)
-            listen(tap, fleet, first, p + 1)
+            listen(surface, fleet, first, p + 1)
 
 
 @hot_kernel
@@ -138,7 +138,7 @@ def fit_states(least_squares: Floats, readings: Floats, rows: Bools, followers: 
 
 
 @kernel_part
-def _move(fleet: Fleet, physics: Physics, faults: Faults | None, traffic: Traffic | None) -> None:
+def _integrate(fleet: Fleet, physics: Physics, faults: Faults | None, traffic: Traffic | None) -> None:
     """Integrate a' = (u − a)/τ and v' = a exactly over one tick. Each scratch row has u, and gets the distance."""
     dt, tau, key = physics.dt, physics.tau, fleet.keys[TICK_KEY]
     decay = np.exp(-dt / tau)
@@ -181,9 +181,9 @@ def _close_gaps(fleet: Fleet, physics: Physics, traffic: Traffic | None) -> None
 
 
 @kernel_part
-def finish(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, traffic: Traffic | None) -> None:
+def move(fleet: Fleet, world: World, surface: AttackSurface, faults: Faults | None, traffic: Traffic | None) -> None:
     """Plant → sensors, once the commands are applied."""
-    _move(fleet, world.physics, faults, traffic)
+    _integrate(fleet, world.physics, faults, traffic)
     if traffic is not None:
         drive_strangers(traffic, fleet, world.physics.dt)
     _close_gaps(fleet, world.physics, traffic)
@@ -191,13 +191,13 @@ def finish(fleet: Fleet, world: World, tap: Tap, faults: Faults | None, traffic:
         change_lanes(traffic, fleet, world.physics)
     first, stop = len(fleet.tick) * 0, len(fleet.tick)  # as in `sense_anew`
     _sense(fleet, world, faults, traffic, first, stop)
-    listen(tap, fleet, first, stop)
+    listen(surface, fleet, first, stop)
 
 
 @kernel
-def advance(fleet: Fleet, world: World, tap: Tap, estimate: Floats, commands: Floats) -> bool:
+def command_and_move(fleet: Fleet, world: World, surface: AttackSurface, estimate: Floats, commands: Floats) -> bool:
     """Controller → plant → sensors in one call, for ideal cars on a perfect link. False on an overflow."""
     if not control_directly(fleet, world, estimate, commands):
         return False
-    finish(fleet, world, tap, None, None)
+    move(fleet, world, surface, None, None)
     return True

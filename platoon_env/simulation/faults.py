@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from platoon_env.arrays import Floats, Ints, Seeds
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import clip, fork, kernel, uniform
 from platoon_env.limits import check_memory
 from platoon_env.scenarios import CAR_LENGTH as CAR_LENGTH
@@ -20,6 +21,7 @@ _QUANTILES = 1024  # few enough to stay in the fastest cache
 _SENSOR_FORK, _LAG_FORK, _ROAD_FORK = range(3)
 
 
+@pickled_by_name
 class Faults(NamedTuple):
     """The bounds of the faults, and what each of P platoons of V vehicles has drawn within them."""
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import kernel, uniform
 from platoon_env.limits import check_memory
 from platoon_env.scenarios import SENSORS, Scenario, for_each_sensor
-from platoon_env.simulation.tap import Tap, listen
+from platoon_env.simulation.attack_surface import AttackSurface, listen
 from platoon_env.simulation.world import FEED_DRAWS, TICK_KEY, Fleet
 
 _PERIOD, _DROPOUT, _SPIKE, _NOISE = range(4)
@@ -21,6 +22,7 @@ _DRAWN_AS = (0, 1, 2, 0, 4, 5, 6, 7, 8)  # y1 and y4 are one radar, and lose the
 _DRAWS = 32  # for each follower
 
 
+@pickled_by_name
 class Feeds(NamedTuple):
     """The settings of the nine sensors, and their state in all L followers."""
 
@@ -89,13 +91,13 @@ def _deliver_one(feeds: Feeds, fleet: Fleet, sensor: int, follower: int) -> None
 
 
 @kernel
-def deliver(feeds: Feeds, fleet: Fleet, tap: Tap) -> None:
+def deliver(feeds: Feeds, fleet: Fleet, surface: AttackSurface) -> None:
     """Put the readings that arrive in the place of those just taken."""
     feeds.cursor[0] = (feeds.cursor[0] + 1) % len(feeds.line)
     for follower in range(len(fleet.gap)):
         for sensor in range(len(feeds.fitted)):
             _deliver_one(feeds, fleet, sensor, follower)
-    listen(tap, fleet, len(fleet.tick) * 0, len(fleet.tick))
+    listen(surface, fleet, len(fleet.tick) * 0, len(fleet.tick))
 
 
 @kernel

@@ -8,13 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import hot_kernel, kernel, uniform
-from platoon_env.scenarios import RADIO, RADIO_JAM, RADIO_SPEED, Scenario
+from platoon_env.limits import check_memory
+from platoon_env.protocols import Threat
+from platoon_env.scenarios import RADIO, RADIO_JAM, RADIO_SPEED
 from platoon_env.simulation.world import APPLIED, LOSS_DRAWS, SPEED, TICK_KEY, Fleet
 
 HEARD_COMMAND, HEARD_SPEED, AGE = range(3)
 
 
+@pickled_by_name
 class Link(NamedTuple):
     """The settings and the state of the link, for the S = V − 1 senders in each of P platoons."""
 
@@ -29,11 +33,15 @@ class Link(NamedTuple):
     heard: Floats  # (3, S, P): the last beacon to arrive; its age is in ticks
 
 
-def make_link(scenario: Scenario, platoons: int, liars: Ints) -> Link:
+def make_link(threat: Threat, platoons: int) -> Link:
     """A link on which nothing has been sent. Losses follow Gilbert's two-state chain."""
+    scenario, delay = threat.scenario, threat.scenario.ticks_in(threat.scenario.radio_delay)
+    liars = np.array(scenario.targets if threat.on_link else (), np.int64) - 2
+    in_the_air = 24.0 * delay * (scenario.vehicles - 1) * platoons
+    check_memory("the beacons on their way", in_the_air, "use a shorter radio_delay, or fewer envs")
     loss, burst, senders = scenario.radio_loss, scenario.beacons_in_a_burst, (scenario.vehicles - 1, platoons)
     fading, staying = (1.0, 1.0) if loss == 1 else (loss / (burst * (1 - loss)), 1 - 1 / burst)
-    air, heard = np.zeros((scenario.ticks_in(scenario.radio_delay) + 1, 3, *senders)), np.zeros((3, *senders))
+    air, heard = np.zeros((delay + 1, 3, *senders)), np.zeros((3, *senders))
     period = scenario.beacon_interval / scenario.dt
     return Link(period, loss, fading, staying, liars, air, np.zeros(1, np.int64), np.zeros(senders, bool), heard)
 

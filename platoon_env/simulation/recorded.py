@@ -7,15 +7,15 @@ from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import as_seeds, checked_lanes, direct
 from platoon_env.protocols import Threat, View
+from platoon_env.simulation.attack_surface import corrupt, make_surface
 from platoon_env.simulation.simulator import adversary_seeds
-from platoon_env.simulation.tap import corrupt, make_tap
 
 
 def recorded_lies(attack: Attack, threat: Threat, seed: int, readings: Floats, commands: Floats) -> Floats:
     """The injection in each tick, (ticks, 9), within the threat's limits, on these clean `readings` of one car."""
     adversary, lies, unused = attack.launch(threat, 1), np.zeros((len(readings), 9, 1)), np.zeros((9, 1))
     adversary.reset(np.ones(1, bool), adversary_seeds(as_seeds([seed])))
-    tamper, heard = direct(corrupt, make_tap(threat, 1)), readings[:, None, threat.columns]
+    tamper, heard = direct(corrupt, make_surface(threat, 1)), readings[:, None, threat.columns]
     for tick, injected in enumerate(lies):
         wanted = adversary.inject(View(np.array([tick]), heard[tick].copy(), commands[tick, None].copy()))
         if not tamper(injected, checked_lanes("the injection", wanted, (len(threat.sensors), 1)), 1.0, unused):

@@ -1,104 +1,96 @@
-"""The one simulator: a batch of defended platoons."""
-
-from functools import cached_property
-from typing import Any, TypeVar, cast
+"""The one simulator: a batch of defended platoons, and the four stages of their tick."""
 
 import numpy as np
 from numpy import asarray, empty
-from numpy.typing import NDArray
 
 from platoon_env.arrays import Bools, Floats, Seeds
+from platoon_env.defense_runner import EXTRA_GAP, DefenseRunner, checked_row
 from platoon_env.errors import PlatoonError, UnstableError
-from platoon_env.kernels import DOUBLE, OwnsArrays, bound, checked_lanes, forks
+from platoon_env.kernels import DOUBLE, bound, checked_lanes, forks
 from platoon_env.limits import MAX_ENVS, MAX_FOLLOWERS, check_memory, checked_count
-from platoon_env.protocols import Defense, Threat, Verdict, View
-from platoon_env.registry import DEFENSES, DefenseSource, name_of
-from platoon_env.scenarios import ALL_CHANNELS, BRAKE, RADIO, RADIO_JAM, Scenario, check_stable
-from platoon_env.simulation import dynamics
-from platoon_env.simulation.driving import NO_ADVICE, Driver, Rig, needs_driver, optional_methods
+from platoon_env.protocols import BaseDefense, Beacon, Controller, Situation, Threat, Verdict
+from platoon_env.registry import DEFENSES, OWN_CONTROLLERS, DefenseSource, name_of
+from platoon_env.scenarios import ALL_CHANNELS, BRAKE, RADIO, Scenario, check_stable, is_built_in
+from platoon_env.simulation import control, dynamics, radio
+from platoon_env.simulation.attack_surface import corrupt, make_surface
 from platoon_env.simulation.faults import make_faults
-from platoon_env.simulation.feeds import Feeds, deliver, make_feeds, open_feeds, withhold
-from platoon_env.simulation.tap import corrupt, make_tap
-from platoon_env.simulation.traffic import BEYOND, Traffic
-from platoon_env.simulation.world import APPLIED, NOISE_KEY, SPEED, TICK_KEY, empty_fleet, make_world
+from platoon_env.simulation.feeds import deliver, make_feeds, open_feeds, withhold
+from platoon_env.simulation.signals import Signals
+from platoon_env.simulation.traffic import clear_road, make_traffic
+from platoon_env.simulation.world import COMMAND, NOISE_KEY, SCRATCH, SPEED, TICK_KEY, empty_fleet, make_world
 
-Array = TypeVar("Array", bound=NDArray[Any])
-_UNUSABLE = "the injection holds NaN or infinity"
+_MOVE_FIRST = "the tick has its commands, so call move next"
 _REDRAWN = 2**50  # past the forks that ticks and draws take
-_BYTES_PER_FOLLOWER = 2_000  # at a tick's peak, with the simulator's own; a defence that takes more says so
 
 
-class Simulator(OwnsArrays):
-    """n platoons under one threat. A tick runs:
+class Simulator(Signals):
+    """n platoons under one threat. `step` runs a tick, which has four stages that can also be called one by one.
 
-        plant → sensors and radio → adversary → defence → controller → the defence's advice → plant
+    >>> from platoon_env import Threat, make_scenario
+    >>> simulator = Simulator(Threat(make_scenario("road"), "y1"), "guarded", n=1)
+    >>> simulator.reset([True], seeds=[0])
+    >>> readings = simulator.sense([[5.0]])  # y1 reads 5 m too far
+    >>> verdict = simulator.judge(readings)
+    >>> commands = simulator.command(verdict.estimate)
+    >>> simulator.move()
+    >>> bool(verdict.used[0, 0]), simulator.platoons.tick
+    (False, array([1]))
 
-    Between ticks the clean readings lie ready: `view` shows them to an adversary, and `step` takes its injection.
-    The properties describe the targets, and are live: copy what you keep. With several targets, there are `rows` in the
-    place of n, here and in an injection: first the n of the first target, then those of the next.
+    Readings, verdicts and commands have a row for each follower: first the n of vehicle 2, then those of vehicle 3.
+    An injection has one for each target, in the same order. `Signals` has what can be read between the stages.
     """
+
+    _awaits_move = False
 
     def __init__(self, threat: Threat, defense: DefenseSource, n: int) -> None:
         scenario = threat.scenario
         followers = check_batch(scenario, n)
         check_stable(scenario)
-        each = getattr(DEFENSES.find(defense), "bytes_per_follower", _BYTES_PER_FOLLOWER)
+        each = getattr(DEFENSES.find(defense), "bytes_per_follower", BaseDefense.bytes_per_follower)
         check_memory(f"a batch of {followers:,} followers", each * followers, "use fewer envs, episodes or vehicles")
         _keep_freed_memory(followers)
-        self.threat, self.scenario, self.n = threat, scenario, int(n)
-        self.defense_name = name_of(defense)
-        self.defense: Defense = DEFENSES.make(defense, threat.model, followers)
-        self.fleet, self.tap = empty_fleet(scenario.vehicles, self.n), make_tap(threat, self.n)
-        self.rows = len(scenario.targets) * self.n
-        lanes = np.add.outer(self.tap.followers * self.n, np.arange(self.n)).ravel()
-        self.targets = slice(int(lanes[0]), int(lanes[-1]) + 1) if self.rows == self.n else lanes  # among the followers
-        channels = len(ALL_CHANNELS) if "brake" in threat.sensors else BRAKE if threat.on_link else RADIO
-        self.injected = np.zeros((channels, self.rows))  # the last injection, in lanes
-        # For all followers; it is stale for a platoon that has been reset since.
-        self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, 9), bool), np.zeros((followers, 9)))
-        self._shapes = tuple(part.shape for part in self.last_verdict)
+        self.threat, self.scenario, self.n, self.rows = threat, scenario, (n := int(n)), len(scenario.targets) * n
+        self.runner = DefenseRunner.of(defense, threat.model, followers)
+        self.fleet, self.surface = empty_fleet(scenario.vehicles, n), make_surface(threat, n)
         self.world, self._least_squares = make_world(scenario, threat.model), threat.model.least_squares
-        self.faults, self.feeds = make_faults(scenario, self.n), make_feeds(scenario, self.n)
-        self.given = np.zeros(self.fleet.readings.shape)  # the last readings as the defence got them, in lanes
-        is_plain = not (self.faults or needs_driver(threat, self._rig))  # then one kernel covers the tick
-        self.driver = None if is_plain else Driver(threat, self.n)
-        self.judges_radio: bool | None = None  # asked after the first tick, since `update` may be what sets it
+        self.faults, self.feeds = make_faults(scenario, n), make_feeds(scenario, n)
+        self.link, self.traffic = radio.make_link(threat, n), make_traffic(scenario, n)
+        lanes = np.add.outer(self.surface.followers * n, np.arange(n)).ravel()
+        self.targets = slice(int(lanes[0]), int(lanes[-1]) + 1) if self.rows == n else lanes
+        channels = len(ALL_CHANNELS) if "brake" in threat.sensors else BRAKE if threat.on_link else RADIO
+        self.injected, self.given = np.zeros((channels, self.rows)), np.zeros(self.fleet.readings.shape)
+        self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, 9), bool), np.zeros((followers, 9)))
+        self._held = self.runner.advice.copy() if scenario.brake_hold else None  # the advice, with the brakes' hold
+        self._told = np.zeros((5, n))
+        # The command ahead can arrive within the tick, so each place in the string has its own, run in turn.
+        own = range(0 if is_built_in(scenario.controller) else scenario.vehicles - 1)
+        self._controllers: list[Controller] = [OWN_CONTROLLERS.make(scenario.controller, scenario, n) for _ in own]
+        is_direct = scenario.has_perfect_link and not threat.on_link and scenario.controller in ("ploeg", "acc")
+        is_ideal = not (self.faults or self.traffic or scenario.brake_hold)
+        self.is_fused = is_direct and is_ideal and self.runner.only_estimates
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
         """Begin new episodes where `rows` (n,) is true. `seeds` (n,) fix the start, the leader and the noise."""
         rows, seeds = np.ascontiguousarray(rows, bool), np.ascontiguousarray(seeds, np.uint64)
         if not rows.shape == seeds.shape == (self.n,):
             raise PlatoonError(f"rows and seeds must have shape {(self.n,)}, not {rows.shape} and {seeds.shape}")
+        if self._awaits_move and not rows.all():
+            raise PlatoonError(_MOVE_FIRST)
+        self._awaits_move = False
         self._restart(self.injected, rows, seeds)
-        if self.driver:
-            self.driver.reset(self._rig, rows)
+        if not self.is_fused:
+            self._open_gaps(rows)
+            self._restart_link(rows)
+        if self.traffic:
+            self._clear_road(rows)
+        for controller in self._controllers:
+            controller.reset(rows.copy())
         self._sense_anew(rows)
         if self.feeds:
             open_feeds(self.feeds, self.fleet, rows)
-        self.defense.reset(*self._first_estimate(rows))
+        self.runner.reset(*self._first_estimate(rows))
         if self.feeds:
-            self._tell_what_is_present(self.feeds)
-
-    def redraw_noise(self, number: int) -> None:
-        """Give the rest of each episode other noise and other radio losses, which differ for each `number`."""
-        for key in (NOISE_KEY, TICK_KEY):
-            self.fleet.keys[key] = forks(self.fleet.keys[key], _REDRAWN + number)
-
-    def view(self) -> View:
-        """What the threat's knowledge allows an adversary to see."""
-        known = self.for_targets(self.fleet.tick).copy(), self.tap.readings.copy().T, self.tap.commands.copy().T
-        if self.threat.knowledge == "sensors":
-            return View(*known)
-        return View(*known, self.state.copy(), Verdict._make(map(np.array, self.verdict)))
-
-    def corrupted(self, injection: Floats) -> Floats:
-        """All followers' readings as they would be with `injection` (n, k). Nothing changes."""
-        readings = self.fleet.readings.copy()
-        if not self._try_tampering(self._as_wanted(injection), 1.0, readings):
-            raise PlatoonError(_UNUSABLE)
-        if self.feeds:
-            self._withhold(readings, False)
-        return readings.T
+            self.runner.notice(self.feeds.present.T.copy("F"))
 
     def step(self, injection: Floats) -> None:
         """Run one tick with `injection` (n, k) on the threat's sensors."""
@@ -106,35 +98,57 @@ class Simulator(OwnsArrays):
 
     def step_lanes(self, wanted: Floats, unit: float) -> None:
         """`step` for the envs, which inject `unit × wanted` and vouch that `wanted` is float64 lanes, (k, n)."""
-        readings = self.fleet.readings.copy()
-        if not self._tamper(wanted, unit, readings):
-            raise PlatoonError(_UNUSABLE)
-        if feeds := self.feeds:
-            self._withhold(readings, True)
-        self.given, verdict = readings, self.defense.update(readings.T)
-        try:
-            fits = (verdict.estimate.shape, verdict.used.shape, verdict.suspicion.shape) == self._shapes
-        except AttributeError:
-            fits = False
-        if not fits:
-            raise PlatoonError(
-                f"update of the defence {self.defense_name!r} must return a Verdict of three arrays, "
-                f"with shapes {self._shapes}; check_defense names what is wrong"
-            )
-        self.last_verdict = verdict
-        estimate, driver = asarray(verdict.estimate, DOUBLE, "F").T, self.driver
-        commands = empty((2, readings.shape[1]))
-        if not (self._advance(estimate, commands) if driver is None else driver.advance(self._rig, estimate, commands)):
-            raise UnstableError(
-                f"the loop overflowed after {self.fleet.tick.max() * self.scenario.dt:g} s: "
-                f"the defence {self.defense_name!r} gave a NaN or a diverging estimate"
-            )
-        self.defense.predict(commands.T)
-        if feeds:
-            self._deliver()
-            self._tell_what_is_present(feeds)
-        if self.judges_radio is None:
-            self.judges_radio = hasattr(self.defense, "radio_suspicion")
+        self.given = self._sense(wanted, unit, True)
+        self.last_verdict = verdict = self.runner.judge(self.given.T)
+        if self.is_fused:  # one kernel for the last two stages
+            commands = empty((2, self.runner.n))
+            if not self._command_and_move(asarray(verdict.estimate, DOUBLE, "F").T, commands):
+                raise self._overflow()
+            self.runner.end_tick(commands.T)
+            if self.feeds:
+                self._deliver_readings()
+        else:
+            self.command(verdict.estimate)
+            self.move()
+
+    def sense(self, injection: Floats) -> Floats:
+        """The readings that the defence is to get, (followers, 9), with `injection` (n, k) added to the targets'."""
+        self.given = self._sense(self._as_wanted(injection), 1.0, True)
+        return self.given.T
+
+    def judge(self, readings: Floats) -> Verdict:
+        """The defence's verdict on `readings`. Its advice is kept for `command`."""
+        if self._awaits_move:
+            raise PlatoonError(_MOVE_FIRST)
+        self.last_verdict = self.runner.judge(checked_lanes("readings", readings, self.given.shape).T)
+        return self.last_verdict
+
+    def command(self, estimate: Floats) -> Floats:
+        """Run the radio and the controllers on `estimate` (followers, 5), within the defence's advice.
+
+        Returns u_ahead as it was received and u as it was applied, (followers, 2), which the defence is told too.
+        """
+        if self._awaits_move:
+            raise PlatoonError(_MOVE_FIRST)
+        lanes, commands = checked_lanes("estimate", estimate, self.fleet.state.shape), empty((2, self.runner.n))
+        if self._held is not None:
+            self._hold_stopped(self.scenario.standstill, self.scenario.process_noise + self.scenario.grade)
+        if not (self._run_own_controllers if self._controllers else self._run_controllers)(lanes, commands):
+            raise self._overflow()
+        if len(self.injected) > BRAKE:
+            self._brake_unannounced(commands)
+        self.runner.end_tick(commands.T, self._last_beacon() if self.runner.receives else None)
+        self._awaits_move = True
+        return commands.T
+
+    def move(self) -> None:
+        """Move the cars, and take their next clean readings, which `view` shows to an adversary before `sense`."""
+        if not self._awaits_move:
+            raise PlatoonError("the cars have no new commands, so call command before move")
+        self._awaits_move = False
+        self._move()
+        if self.feeds:
+            self._deliver_readings()
 
     def step_running(self, wanted: Floats, unit: float) -> None:
         """As `step_lanes`, but a platoon whose episode has ended keeps its last injection and verdict on show."""
@@ -146,160 +160,96 @@ class Simulator(OwnsArrays):
             pairs = zip(last, self.last_verdict, strict=True)
             self.last_verdict = Verdict._make(np.where(frozen, old, new) for old, new in pairs)
 
-    def for_targets(self, of_platoons: Array) -> Array:
-        """A value for each platoon, as one for each of the `rows`."""
-        return of_platoons if self.rows == self.n else cast(Array, np.tile(of_platoons, self.rows // self.n))
+    def corrupted(self, injection: Floats) -> Floats:
+        """What `sense` would return. Nothing changes."""
+        return self._sense(self._as_wanted(injection), 1.0, False).T
 
-    def by_platoon(self, of_targets: Array) -> Array:
-        """Values for the `rows` as (n, targets, …); with one target, they stay as they are."""
-        if self.rows == self.n:
-            return of_targets
-        return cast(Array, of_targets.reshape(-1, self.n, *of_targets.shape[1:]).swapaxes(0, 1))
+    def end(self, rows: Bools) -> None:
+        """End the episodes in `rows` now."""
+        self.fleet.running[rows] = False
 
-    @property
-    def gap(self) -> Floats:
-        """The gaps in m, (n,)."""
-        return self._gaps[self.targets]
-
-    @property
-    def state(self) -> Floats:
-        """The true states, (n, 5)."""
-        return self.fleet.state[:, self.targets].T
-
-    @property
-    def commands(self) -> Floats:
-        """The true u_ahead and u in the last tick, (n, 2)."""
-        return self.tap.commands.T
-
-    @property
-    def injection(self) -> Floats:
-        """The last injection, (n, 9)."""
-        return self.injected[:9].T
-
-    @property
-    def link_injection(self) -> Floats:
-        """The last injection on `radio`, `radio-speed` and `jam`, (n, 3)."""
-        return self.injected[RADIO:BRAKE].T if self.threat.on_link else np.zeros((self.rows, 3))
-
-    @property
-    def brake_injection(self) -> Floats:
-        """The last injection on `brake`, (n,)."""
-        return self.injected[BRAKE] if len(self.injected) > BRAKE else np.zeros(self.rows)
-
-    @property
-    def radio_attacked(self) -> Bools:
-        """Whether the last beacon was falsified, jammed, or belied by the brakes, (n,)."""
-        return asarray(self.injected[RADIO:RADIO_JAM].any(axis=0) | (self.injected[RADIO_JAM:] > 0).any(axis=0))
-
-    @property
-    def radio_suspicion(self) -> Floats:
-        """The defence's suspicion of the radio, (n,); 0 if it reports none."""
-        defense: Any = self.defense
-        if not self.judges_radio or (reported := defense.radio_suspicion) is None:
-            return np.zeros(self.rows)
-        suspicion = asarray(reported, np.float64)
-        if suspicion.shape != self._shapes[0][:1] or not (suspicion.min() >= 0 and suspicion.max() <= 1):
-            raise PlatoonError(f"radio_suspicion of {self.defense_name!r} must be one number in [0, 1] for each row")
-        return np.where(self.for_targets(self.fleet.tick) > 0, suspicion[self.targets], 0.0)
-
-    @property
-    def traffic(self) -> Traffic | None:
-        """The strangers before all followers, if the scenario has cut-ins."""
-        return self.driver.traffic if self.driver else None
-
-    @property
-    def beyond(self) -> Floats:
-        """For all followers, (V − 1, n): how much farther the member ahead is than a stranger; 0 where none is."""
-        return self.traffic.strangers[BEYOND] if self.traffic else np.zeros(self.fleet.gap.shape)
-
-    @property
-    def present(self) -> Bools:
-        """Which of the coming tick's readings are there, (n, 9)."""
-        return self.feeds.present[:, self.targets].T if self.feeds else np.ones((self.rows, 9), bool)
-
-    @property
-    def beacons(self) -> Floats:
-        """For all followers, (3, V − 1, n): the command and the speed in the last beacon, and its age in s."""
-        if self.driver:
-            return np.asarray(self.driver.link.heard * np.reshape([1, 1, self.scenario.dt], (3, 1, 1)))
-        return np.array([*self.fleet.motion[[APPLIED, SPEED], :-1], np.zeros(self.fleet.gap.shape)])
-
-    @property
-    def stranger_ahead(self) -> Bools:
-        """Whether the car ahead is a stranger, (n,)."""
-        return self.beyond.reshape(-1)[self.targets] > 0
-
-    @property
-    def ceiling_acts(self) -> Bools:
-        """Whether the defence's ceiling cut the last command, (n,)."""
-        return asarray(self.advice[:, 0] <= self.commands[:, 1])
-
-    @property
-    def received(self) -> Floats:
-        """u_ahead as it was received in the last tick, and the age of its beacon in s, (n, 2)."""
-        if self.driver is None:
-            return np.column_stack([self.commands[:, 0], np.zeros(self.rows)])
-        command, _, age = self.driver.link.heard.reshape(3, -1)[:, self.targets]
-        return np.column_stack([command, age * self.scenario.dt])
-
-    @property
-    def advice(self) -> Floats:
-        """The last ceiling, radio trust and extra gap, (n, 3)."""
-        given = NO_ADVICE if self.driver is None else self.driver.advice[:, self.targets].T
-        return np.where(self.for_targets(self.fleet.tick)[:, None] > 0, given, NO_ADVICE)
-
-    @property
-    def estimate(self) -> Floats:
-        """That of the `verdict`, (n, 5)."""
-        estimate, ticks = self.last_verdict.estimate[self.targets], self.fleet.tick
-        if np.count_nonzero(ticks) == self.n:
-            return estimate
-        first = self._first_estimate(ticks == 0)[1][self.targets]
-        return np.where(self.for_targets(ticks)[:, None] > 0, estimate, first)
-
-    @property
-    def verdict(self) -> Verdict:
-        """The last verdict. Before an episode's first, it is the first estimate, with nothing used or suspected."""
-        used, suspicion = self.last_verdict.used[self.targets], self.last_verdict.suspicion[self.targets]
-        if np.count_nonzero(self.fleet.tick) == self.n:
-            return Verdict(self.estimate, used, suspicion)
-        begun = self.for_targets(self.fleet.tick)[:, None] > 0
-        return Verdict(self.estimate, np.where(begun, used, False), np.where(begun, suspicion, 0.0))
-
-    @property
-    def misled(self) -> Bools:
-        """Whether the last estimate used an attacked sensor, (n,)."""
-        return asarray(np.logical_and(self.last_verdict.used[self.targets], self.injection).any(axis=1))
-
-    @cached_property
-    def _gaps(self) -> Floats:
-        return self.fleet.gap.reshape(-1)
-
-    @cached_property
-    def _rig(self) -> Rig:
-        parts = self.scenario, self.fleet, self.world, self.tap, self.faults, self.injected
-        return Rig(*parts, self.defense_name, **optional_methods(self.defense, self.defense_name))
-
-    _restart = bound(lambda self: (dynamics.restart, self.fleet, self.world, self.faults))
-    _sense_anew = bound(lambda self: (dynamics.sense_anew, self.fleet, self.world, self.tap, self.faults))
-    _advance = bound(lambda self: (dynamics.advance, self.fleet, self.world, self.tap))
-    _deliver = bound(lambda self: (deliver, self.feeds, self.fleet, self.tap))
-    _withhold = bound(lambda self: (withhold, self.feeds, self.tap.followers, self.injected))
-    _tamper = bound(lambda self: (corrupt, self.tap, self.injected))
-    _try_tampering = bound(lambda self: (corrupt, self.tap, np.empty_like(self.injected)))
-
-    def _tell_what_is_present(self, feeds: Feeds) -> None:
-        if notice := self._rig.notice:
-            notice(feeds.present.T.copy("F"))
+    def redraw_noise(self, number: int) -> None:
+        """Give the rest of each episode other noise and other radio losses, which differ for each `number`."""
+        for key in (NOISE_KEY, TICK_KEY):
+            self.fleet.keys[key] = forks(self.fleet.keys[key], _REDRAWN + number)
 
     def _as_wanted(self, injection: Floats) -> Floats:
-        return checked_lanes("the injection", injection, self.tap.readings.shape)
+        return checked_lanes("the injection", injection, self.surface.readings.shape)
 
-    def _first_estimate(self, rows: Bools) -> tuple[Bools, Floats]:
-        """The followers of the platoons in `rows`, and the states that fit their readings; the other rows are 0."""
-        followers, estimate = empty(self._shapes[0][0], np.bool_), np.zeros(self._shapes[0][::-1])
-        dynamics.fit_states(self._least_squares, self.fleet.readings, rows, followers, estimate)
-        return followers, estimate.T
+    def _sense(self, wanted: Floats, unit: float, for_real: bool) -> Floats:
+        if self._awaits_move:
+            raise PlatoonError(_MOVE_FIRST)
+        readings = self.fleet.readings.copy()
+        if not (self._corrupt if for_real else self._try_corrupting)(wanted, unit, readings):
+            raise PlatoonError("the injection holds NaN or infinity")
+        if self.feeds:
+            self._withhold(readings, for_real)
+        return readings
+
+    def _run_own_controllers(self, estimate: Floats, commands: Floats) -> bool:
+        """The loop of `control.control_by_radio`, with a user's controller in the place of the law."""
+        fleet, scenario, n = self.fleet, self.scenario, self.n
+        if not (np.abs(estimate) < control.OVERFLOW)[:, np.tile(fleet.running, len(self._controllers))].all():
+            return False
+        label = f"command of the controller {name_of(scenario.controller)!r}"
+        self._lead()
+        for follower, controller in enumerate(self._controllers):
+            lanes = slice(follower * n, (follower + 1) * n)
+            self._hear(estimate, follower)
+            e, v, a, dv, a_ahead = estimate[:, lanes].copy()
+            gap, error = e + scenario.standstill + scenario.headway * v, e - self._advice[EXTRA_GAP, lanes]
+            last = fleet.motion[COMMAND, follower + 1].copy()
+            wanted = controller.command(Situation(gap, error, v, a, dv, a_ahead, last, *self._told.copy()))
+            fleet.motion[SCRATCH, follower + 1] = checked_row(label, "a command", wanted, (n,))
+            if self._apply(self.link.heard[radio.HEARD_COMMAND, follower], commands, follower):
+                raise PlatoonError(f"{label} returns NaN, infinity or a diverging command")
+        radio.end_tick(self.link)
+        return True
+
+    def _last_beacon(self) -> Beacon:
+        beacons = empty((3, self.runner.n))
+        radio.last_beacons(self.link.heard, self.scenario.dt, beacons)
+        return Beacon(beacons[0], beacons[1], beacons[2])
+
+    def _deliver_readings(self) -> None:
+        self._deliver()
+        self.runner.notice(self.feeds.present.T.copy("F"))  # type: ignore[union-attr]
+
+    def _open_gaps(self, rows: Bools) -> None:
+        speed = self.fleet.motion[SPEED, 1:].take(chosen := rows.nonzero()[0], axis=1)
+        if len(chosen) and (extra := self.runner.starting_gap(speed.ravel())) is not None:
+            self.fleet.gap[:, chosen] += extra.reshape(speed.shape)
+
+    def _overflow(self) -> UnstableError:
+        return UnstableError(
+            f"the loop overflowed after {self.fleet.tick.max() * self.scenario.dt:g} s: "
+            f"the defence {self.defense_name!r} gave a NaN or a diverging estimate"
+        )
+
+    @property
+    def _advice(self) -> Floats:
+        return self.runner.advice if self._held is None else self._held
+
+    _restart = bound(lambda it: (dynamics.restart, it.fleet, it.world, it.faults))
+    _restart_link = bound(lambda it: (radio.restart_link, it.link, it.fleet))
+    _clear_road = bound(lambda it: (clear_road, it.traffic))
+    _sense_anew = bound(lambda it: (dynamics.sense_anew, it.fleet, it.world, it.surface, it.faults))
+    _corrupt = bound(lambda it: (corrupt, it.surface, it.injected))
+    _try_corrupting = bound(lambda it: (corrupt, it.surface, np.zeros_like(it.injected)))
+    _withhold = bound(lambda it: (withhold, it.feeds, it.surface.followers, it.injected))
+    _hold_stopped = bound(lambda it: (control.hold_stopped, it.fleet, it.runner.advice, it._held))
+    _run_controllers = bound(
+        lambda it: (control.control_by_radio, it.fleet, it.world, it.link, it.injected, it._told, it._advice)
+    )
+    _lead = bound(lambda it: (control.lead, it.fleet, it.world.physics, it.world.plan))
+    _hear = bound(lambda it: (control.hear, it.fleet, it.scenario.dt, it.link, it.injected, it._told, it._advice))
+    _apply = bound(lambda it: (control.apply, it.fleet, it.world.physics, it._advice))
+    _brake_unannounced = bound(
+        lambda it: (control.brake_unannounced, it.fleet, it.world.physics, it.link.liars, it.injected)
+    )
+    _move = bound(lambda it: (dynamics.move, it.fleet, it.world, it.surface, it.faults, it.traffic))
+    _command_and_move = bound(lambda it: (dynamics.command_and_move, it.fleet, it.world, it.surface))
+    _deliver = bound(lambda it: (deliver, it.feeds, it.fleet, it.surface))
 
 
 def adversary_seeds(seeds: Seeds) -> Seeds:

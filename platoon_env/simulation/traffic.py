@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import clip, inner_kernel, kernel, uniform
 from platoon_env.scenarios import CAR_LENGTH, EMERGENCY_BRAKING, NEWCOMER, Scenario
 from platoon_env.simulation.world import SCRATCH, SPEED, TICK_KEY, TRAFFIC_DRAWS, Fleet, Physics
@@ -25,6 +26,7 @@ _DRAWS = 4
 _GAP, _CLOSING, _FASTEST, _GENTLE, _GRACE, _LEAST_JUMP = NEWCOMER
 
 
+@pickled_by_name
 class Traffic(NamedTuple):
     """The stranger, if any, before each follower of P platoons.
 

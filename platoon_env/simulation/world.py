@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
+from platoon_env.compat import pickled_by_name
 from platoon_env.scenarios import (
     ControlLaw,
     LeaderPlan,
@@ -17,6 +18,7 @@ from platoon_env.scenarios import (
 )
 
 
+@pickled_by_name
 class Physics(NamedTuple):
     """A scenario's constants, as the kernels need them."""
 
@@ -35,6 +37,7 @@ class Physics(NamedTuple):
     braking_spread: float = 0.0  # m/s², by which another car's limit may be weaker
 
 
+@pickled_by_name
 class Sensing(NamedTuple):
     """What the sensors measure, and how well."""
 
@@ -43,6 +46,7 @@ class Sensing(NamedTuple):
     noisy: Floats  # (ticks + 1,): 1 while the noise is on, else 0
 
 
+@pickled_by_name
 class World(NamedTuple):
     """All that stays the same."""
 
@@ -53,6 +57,7 @@ class World(NamedTuple):
     start: tuple[float, ...]  # the lowest and highest speed, vehicle 2's spacing error, the leader's extra speed
 
 
+@pickled_by_name
 class Fleet(NamedTuple):
     """All that changes. Follower f of platoon p has lane f·P + p in `state` and `readings`."""
 

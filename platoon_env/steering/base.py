@@ -1,6 +1,6 @@
 """How a learning attacker observes and acts. The envs and saved attackers share it, so they cannot drift apart.
 
-Readings and commands come in lanes, (k, n) and (2, n), as the simulator's tap holds them.
+Readings and commands come in lanes, (k, n) and (2, n), as `Simulator.view_lanes` has them.
 """
 
 import numpy as np

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from platoon_env.arrays import Bools, Floats
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import OwnsArrays, add_product, bound, checked_lanes, clip, hot_kernel, kernel
 from platoon_env.protocols import Threat, View
 from platoon_env.scenarios import RADIO
@@ -18,6 +19,7 @@ POSITION_GAIN = 0.05
 RATE_GAIN = 0.00625  # 1/s
 
 
+@pickled_by_name
 class _Memory(NamedTuple):
     nominal: Floats  # (2, 5, n): the model's response to the commands alone, and scratch
     predicted: Floats  # (k, n): what the sensors would read of that response

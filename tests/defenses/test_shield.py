@@ -83,7 +83,7 @@ def test_it_drops_a_bad_radio_opens_the_gap_and_comes_back(channel):
     assert (extra[:, -1] < extra[:, 399] - 4).all()
 
 
-def test_two_loud_liars_are_screened_out_and_one_quiet_liar_slows_shield_any():
+def test_two_loud_liars_are_left_out_and_one_quiet_liar_slows_shield_any():
     for name in ALLOWED:
         assert run_episodes("road", name, Attack("step", "y1,y6"), range(10)).summary["max_spacing_error"] < 3
     closer = Attack("phantom", "y1", options={"push": -0.05})

@@ -13,9 +13,9 @@ from defenses import Certificate
 from platoon_bench import leaderboard
 from platoon_bench.jobs.store import Done
 from platoon_bench.leaderboard import Plan, World, run_leaderboard
+from platoon_bench.leaderboard.cell_results import CellResults, Place
 from platoon_bench.leaderboard.cells import Clean, Played
 from platoon_bench.leaderboard.flags import CONTROL_SURVIVES, flags_of
-from platoon_bench.leaderboard.harvest import Harvest, Place
 from platoon_bench.leaderboard.plan import FULL
 from platoon_bench.leaderboard.runner import FALLEN, FIRM, NO_FIRST_CRASH, PROVEN, _why_needless
 from platoon_env import PlatoonError, make_scenario
@@ -105,7 +105,7 @@ def test_effort_goes_where_a_defence_yields_and_zeros_are_marked(board):
 def test_ppo_follows_where_a_puppet_has_crashed_some_seeds_and_runs_if_it_is_alone():
     def skipped(earlier, crashed):
         calm = [{"collisions": 0}] * 2
-        harvest = Harvest({Place("road", "average"): Done(Clean(calm, (0, 0), 0), None, False)})
+        harvest = CellResults({Place("road", "average"): Done(Clean(calm, (0, 0), 0), None, False)})
         for name in earlier:
             attack = Played("", "", None, {}, "y1", 25, "full", None, {}, [{"collisions": crashed}, *calm[1:]])
             harvest.played[Place("road", "average", "gap", name)] = Done([attack], None, False)

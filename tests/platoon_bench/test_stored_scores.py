@@ -9,7 +9,7 @@ from safetensors.numpy import save_file
 
 from platoon_bench import leaderboard
 from platoon_bench.jobs import cells
-from platoon_bench.jobs.parcels import Cast, pack
+from platoon_bench.jobs.bundles import RunSpec, pack
 from platoon_bench.jobs.store import Store
 from platoon_bench.jobs.workers import Workers
 from platoon_bench.leaderboard import Plan, World, run_leaderboard
@@ -174,7 +174,7 @@ def test_odd_cells_are_run_again_and_an_odd_report_is_kept(case):
 
 
 def test_a_damaged_cell_gives_its_true_result_or_none():
-    store, cell = Store(OUT, Workers()), CleanCell(pack(Cast(SHORT, "average")), 2)
+    store, cell = Store(OUT, Workers()), CleanCell(pack(RunSpec(SHORT, "average")), 2)
     ((_, done),) = store.run({0: cell})
     assert store._load(cell).result == done.result
     (path,) = OUT.glob("cells/*")

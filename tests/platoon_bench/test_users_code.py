@@ -12,7 +12,7 @@ import pytest
 
 from adversaries import Script
 from baselines.simple import Average
-from platoon_bench.jobs.parcels import Cast, pack
+from platoon_bench.jobs.bundles import RunSpec, pack
 from platoon_bench.jobs.users_files import is_users
 from platoon_bench.leaderboard import Plan, World, run_leaderboard
 from platoon_bench.sweep import run_sweep
@@ -129,11 +129,11 @@ def test_a_library_is_not_the_users_wherever_it_is_installed(tmp_path, monkeypat
 
 def test_a_key_is_the_same_in_another_process_and_no_two_casts_share_one():
     program = """
-from platoon_bench.jobs.parcels import Cast, pack
+from platoon_bench.jobs.bundles import RunSpec, pack
 from platoon_env import Attack, make_scenario
 from platoon_env.registry import ADVERSARIES, DEFENSES
-casts = [Cast(make_scenario(world), name) for world in ("field", "road") for name in DEFENSES.built_in]
-casts += [Cast(make_scenario(), "median", Attack(name)) for name in ("random", "oco-breaker", "planner")]
+casts = [RunSpec(make_scenario(world), name) for world in ("field", "road") for name in DEFENSES.built_in]
+casts += [RunSpec(make_scenario(), "median", Attack(name)) for name in ("random", "oco-breaker", "planner")]
 keys = [pack(cast).key for cast in casts[::ORDER]][::ORDER]
 """
     here = {"ORDER": 1}
@@ -149,9 +149,9 @@ def test_a_torch_network_is_keyed_by_its_weights():
     class Mine(Average):
         net = torch.nn.Linear(9, 9)
 
-    before, same = pack(Cast(SHORT, Mine)), pack(Cast(SHORT, Mine))
+    before, same = pack(RunSpec(SHORT, Mine)), pack(RunSpec(SHORT, Mine))
     Mine.net.bias.data[0] += 1e-6
-    assert before.key == same.key != pack(Cast(SHORT, Mine)).key
+    assert before.key == same.key != pack(RunSpec(SHORT, Mine)).key
 
 
 def test_a_folder_with_the_name_of_one_of_our_attackers_is_an_attack_of_its_own(platoon):

@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from platoon_env.compat.paths import MOVED
 
 ROOT = Path(__file__).parents[2]

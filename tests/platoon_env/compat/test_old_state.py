@@ -1,3 +1,8 @@
+import copy
+import io
+import pickle
+from typing import NamedTuple
+
 import gymnasium
 import numpy as np
 import pytest
@@ -6,12 +11,13 @@ from baselines.chong import ChongObserver
 from platoon_env import PlatoonError, make_scenario, platoon_model
 from platoon_env.compat import pickles
 from platoon_env.imports import load_attribute, name_of
+from platoon_env.registry import DEFENSES
 from platoon_env.storage import Checkpoint
 
 OLD, NEW = "defenses.coupling:CouplingObserver", "defenses.oco.coupling:CouplingObserver"
 
 
-@pytest.mark.parametrize("name", pickles._UPGRADES)
+@pytest.mark.parametrize("name", pickles._STEPS)
 def test_an_upgrade_names_its_class_where_it_lies_today(name):
     assert name_of(load_attribute(name)) == name
 
@@ -25,26 +31,56 @@ def test_a_subclass_keeps_its_own_attributes():
     assert (observer.count, observer.update(np.zeros((2, 9))).estimate.shape) == (7, (2, 5))
 
 
-def test_a_plain_simulator_may_have_been_pickled_with_no_word_of_a_driver():
-    env = gymnasium.make("PlatoonAttack-v0").unwrapped
-    env.reset(seed=0)
-    kind, state = type(env.game.simulator), env.game.simulator.__getstate__()
-    del state["driver"], state["judges_radio"]
-    old = kind.__new__(kind)
-    old.__setstate__(state)
-    old.step(np.zeros((1, 2)))
-    assert old.fleet.tick.tolist() == [1]
+class Counter(pickles.Upgradable):
+    pass
 
 
-def test_a_simulator_that_never_asked_still_shows_the_suspicion_of_the_radio():
-    env = gymnasium.make("PlatoonDetect-v0", suspect_radio=True).unwrapped
-    env.reset(seed=0)
-    env.step(np.ones(10))
-    kind, state = type(env.game.simulator), env.game.simulator.__getstate__()
-    del state["judges_radio"]
-    old = kind.__new__(kind)
-    old.__setstate__(state)
-    assert old.radio_suspicion.tolist() == [1.0]
+@pickles.pickled_by_name
+class Limits(NamedTuple):
+    low: float
+    high: float
+    step: float = 1.0
+
+
+def test_a_renamed_attribute_needs_only_its_registration(monkeypatch):
+    monkeypatch.setattr(pickles, "_STEPS", copy.copy(pickles._STEPS))
+    counter = Counter()
+    counter.count, counter.limits = 3, Limits(0.0, 5.0)
+    stored = pickle.dumps(counter)
+
+    monkeypatch.setattr(pickles, "PICKLE_VERSION", later := pickles.PICKLE_VERSION + 1)
+    monkeypatch.setitem(globals(), "Limits", NamedTuple("Limits", [("step", float), ("most", float), ("low", float)]))
+    pickles.renames(Counter, later, count="total")
+    pickles.renames(globals()["Limits"], later, high="most")
+    opened = pickle.loads(stored)
+    assert vars(opened) == {"total": 3, "limits": (1.0, 5.0, 0.0)}
+    opened.count = "today's own"
+    del opened.limits
+    assert vars(pickle.loads(pickle.dumps(opened))) == {"total": 3, "count": "today's own"}
+
+
+def test_a_later_releases_state_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(pickles, "PICKLE_VERSION", pickles.PICKLE_VERSION + 1)
+        stored = pickle.dumps(make_scenario())
+    with pytest.raises(PlatoonError, match="Scenario was pickled by a later release"):
+        pickle.loads(stored)
+
+
+def test_no_state_of_ours_is_pickled_by_position():
+    by_position = set()
+
+    class Watching(pickle.Pickler):
+        def reducer_override(self, value):
+            if hasattr(type(value), "_fields") and "__reduce__" not in vars(type(value)):
+                by_position.add(name_of(type(value)))
+            return NotImplemented
+
+    envs = [gymnasium.make("PlatoonAttack-v0", scenario="motorway", defense=name) for name in DEFENSES.built_in]
+    envs += [gymnasium.make(f"Platoon{name}-v0") for name in ("Phantom", "Ghost", "Puppet")]
+    for env in [*envs, gymnasium.make("PlatoonDetect-v0", scenario="stock-car")]:
+        Watching(io.BytesIO()).dump(env.unwrapped)
+    assert by_position == {"platoon_env.protocols:Verdict"}  # whose order is part of the API
 
 
 @pytest.mark.parametrize("form", ["{}", "shield over {}", "{}(decay=0.8)"])

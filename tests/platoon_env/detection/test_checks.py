@@ -68,7 +68,7 @@ def test_a_run_names_the_usual_slips_without_a_check(defense, fault):
 
 
 def test_the_simulator_refuses_a_misshapen_verdict():
-    with pytest.raises(PlatoonError, match="check_defense"):
+    with pytest.raises(PlatoonError, match=r"estimate has shape \(1, 2\), not \(1, 5\)"):
         run_episodes(defense=changing(lambda v, y: v._replace(estimate=v.estimate[:, :2])))
 
 

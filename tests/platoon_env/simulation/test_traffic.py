@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from platoon_env import Attack, PlatoonError, make_scenario, platoon_model, run_episodes
-from platoon_env.detection import Lookout
+from platoon_env.detection import TargetTracker
 from platoon_env.registry import DEFENSES
 from platoon_env.simulation import faults
 from platoon_env.simulation.world import ACCELERATION, APPLIED, LOWEST
@@ -96,10 +96,10 @@ def test_a_new_target_is_taken_up_and_no_honest_sensor_is_locked_out(defense, li
 
 @pytest.mark.parametrize(("liars", "fakes"), [([0], False), ([5], False), ([7, 1, 2, 3, 4], False), ([0, 7], True)])
 def test_a_minority_of_liars_cannot_fake_a_new_target(liars, fakes):
-    lookout, random = Lookout(platoon_model(BUSY), 500), np.random.default_rng(0)
-    lookout.reset(np.ones(500, bool), np.zeros((500, 5)))
+    tracker, random = TargetTracker(platoon_model(BUSY), 500), np.random.default_rng(0)
+    tracker.reset(np.ones(500, bool), np.zeros((500, 5)))
     lies = np.isin(range(9), liars) * random.normal(0, 30, (50, 500, 1))
-    assert any(lookout.update(random.uniform(-0.3, 0.3, (500, 9)) + lie) for lie in lies) == fakes
+    assert any(tracker.update(random.uniform(-0.3, 0.3, (500, 9)) + lie) for lie in lies) == fakes
 
 
 def test_the_shields_are_certified_for_the_motorway_and_do_not_crash(platoon):

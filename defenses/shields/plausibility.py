@@ -6,7 +6,8 @@ import numpy as np
 
 from defenses.shields.envelope import largest_changes
 from platoon_env.arrays import Bools, Floats
-from platoon_env.kernels import OwnsArrays, bound, kernel
+from platoon_env.compat import pickled_by_name
+from platoon_env.kernels import OwnsArrays, bound, kernel, median
 from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel
 
 GAP, SPEED = range(2)
@@ -15,6 +16,7 @@ _PROBATION = 1.0  # s, which is longer than the ceiling looks back
 _SENSORS = np.array([GAP_SENSORS + GAP_SENSORS[:1], SPEED_SENSORS + SPEED_SENSORS[:1]])  # with a place for the median
 
 
+@pickled_by_name
 class _Limits(NamedTuple):
     dt: float  # s
     changes: tuple[float, float]  # see `largest_changes`
@@ -22,6 +24,7 @@ class _Limits(NamedTuple):
     has_cut_ins: bool
 
 
+@pickled_by_name
 class _Memory(NamedTuple):
     past: Floats  # (2, 2, 4, n): the readings of the last tick, and of the one before
     changes: Floats  # (2, 4, n), in this tick
@@ -32,11 +35,11 @@ class _Memory(NamedTuple):
     broken: Bools  # (2, n)
 
 
-class Screen(OwnsArrays):
+class PlausibilityCheck(OwnsArrays):
     """A speed can change only so much in a tick, and a gap's rate likewise.
 
     A sensor that breaks this stays out until it has agreed with the others for a second. The plain median of a triple
-    is screened as a fourth sensor. It passes under one liar at a time, wherever that moves, and is then what is fused.
+    is checked as a fourth sensor. It passes under one liar at a time, wherever that moves, and is then what is fused.
     Once it fails, the assumptions are broken, and the sensors that are still in stand in for it.
 
     Gap sensors that jump together have a new target, and none is left out for that. It takes all three or, in a world
@@ -100,9 +103,9 @@ def _restart(memory: _Memory, measures: Floats, dt: float, rows: Bools, estimate
 @kernel
 def _measure(memory: _Memory, kind: int, readings: Floats) -> None:
     """Fill in the median, and take each reading's change; for a gap, that of its change."""
-    first, second, third, median = readings[0], readings[1], readings[2], readings[_MEDIAN]
-    for p in range(len(median)):
-        median[p] = max(min(first[p], second[p]), min(max(first[p], second[p]), third[p]))
+    first, second, third, middle = readings[0], readings[1], readings[2], readings[_MEDIAN]
+    for p in range(len(middle)):
+        middle[p] = median(first[p], second[p], third[p])
     for member in range(len(readings)):
         now, change = readings[member], memory.changes[kind, member]
         last, before = memory.past[0, kind, member], memory.past[1, kind, member]

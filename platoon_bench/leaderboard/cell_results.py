@@ -33,7 +33,7 @@ class Place(NamedTuple):
 
 
 @dataclass
-class Harvest:
+class CellResults:
     """Each cell is in one of the first four."""
 
     clean: dict[Place, Done[Clean]] = field(default_factory=dict)

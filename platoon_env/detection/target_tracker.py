@@ -3,7 +3,7 @@
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
-from platoon_env.kernels import OwnsArrays, checked_lanes, checked_rows, kernel
+from platoon_env.kernels import OwnsArrays, checked_lanes, checked_rows, kernel, median
 from platoon_env.protocols import Beacon
 from platoon_env.scenarios import CAR_LENGTH, GAP_SENSORS, LinearModel
 
@@ -12,7 +12,7 @@ _SETTLING = 2.0  # s after a stranger has left, in which the member's motion is 
 _Y1, _Y6, _Y8 = GAP_SENSORS
 
 
-class Lookout(OwnsArrays):
+class TargetTracker(OwnsArrays):
     """For n followers. `unknown` marks those that must do without the command ahead, and is None while none must.
 
     Where the model has cut-ins, a jump of the median gap reading by a car's length is a new target. One liar at a time
@@ -85,7 +85,7 @@ def _compare(readings: Floats, present: Bools | None, last: Floats, gaps: Floats
     first, second, third, count = readings[_Y1], readings[_Y6], readings[_Y8], 0
     for lane in range(len(gaps)):
         a, b, c, there = first[lane], second[lane], third[lane], 3
-        gaps[lane] = max(min(a, b), min(max(a, b), c))
+        gaps[lane] = median(a, b, c)
         if present is not None:
             has_a, has_b, has_c = present[_Y1, lane], present[_Y6, lane], present[_Y8, lane]
             nearest = min(a if has_a else np.inf, b if has_b else np.inf, c if has_c else np.inf)
@@ -99,5 +99,15 @@ def _compare(readings: Floats, present: Bools | None, last: Floats, gaps: Floats
 @kernel
 def _follow(gaps: Floats, dt: float, last: Floats, misled: Floats) -> None:
     for lane in range(len(gaps)):
-        anew, jumps = np.inf if gaps[lane] < last[lane] else _SETTLING, abs(gaps[lane] - last[lane]) > CAR_LENGTH
-        misled[lane], last[lane] = anew if jumps else max(misled[lane] - dt, 0.0), gaps[lane]
+        jump = gaps[lane] - last[lane] if abs(gaps[lane] - last[lane]) > CAR_LENGTH else 0.0
+        misled[lane], last[lane] = time_misled(misled[lane], jump, dt, _SETTLING, True), gaps[lane]
+
+
+@kernel
+def time_misled(before: float, jump: float, dt: float, settling: float, has_cut_ins: bool) -> float:
+    """For how many more s the beacon says nothing about the car ahead, after a tick in which the gap made this `jump`.
+
+    A closer target has cut in, and stays until a farther one shows. Any other takes `settling` s to be followed.
+    """
+    anew = np.inf if (jump < 0) & has_cut_ins else settling
+    return anew if jump else max(before - dt, 0.0)

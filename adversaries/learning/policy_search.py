@@ -20,7 +20,7 @@ _PRIZE, _FOR_HASTE = 3.0, 11.5  # for a crash, and for one at the very start: as
 _LEAST_POPULATION = 4
 
 
-class Breeder:
+class PolicySearch:
     """Four searches side by side, over the steering's small policies. A policy is a matrix, with its bias last."""
 
     def __init__(self, game: AttackGame, recipe: Recipe) -> None:
@@ -73,7 +73,7 @@ class Breeder:
         Where the aim is a gap, the score is the lead, averaged over time. Its peak would favour a lunge that gets the
         sensor dropped over a slow pull that is never noticed. For another aim, the score is the return.
         """
-        game, objective, fleet = self._game, self._recipe.objective, self._game.simulator.fleet
+        game, objective, platoons = self._game, self._recipe.objective, self._game.simulator.platoons
         seeds, self._next_seed = range(self._next_seed, self._next_seed + episodes), self._next_seed + episodes
         rows = np.arange(game.n)  # those that are left over play the first policies again
         matrices = policies[rows // episodes % len(policies)]
@@ -82,18 +82,18 @@ class Breeder:
         game.reset(np.ones(game.n, bool), as_seeds(seeds)[rows % episodes])
         led, returns, stealth = np.zeros((3, game.n))
         for _ in range(self._steps):
-            running = fleet.running.copy()
+            running = platoons.running.copy()
             actions = np.einsum("nao,no->na", weights, game.observe()[:, read]) + biases
             reward, *_, info = game.step(actions, actions.shape).of_batch()
             led += np.arcsinh(lead(game.simulator, objective) / _LEAD_SCALE).reshape(-1, game.n).mean(axis=0) * running
             returns += reward * running
             stealth += info["reward_stealth"]
             self._record.count(game.n, reward[running])
-            if not fleet.running.any():
+            if not platoons.running.any():
                 break
         self._record.finish(returns.tolist(), game.steps_played.tolist())
         scores = _LEAD_WEIGHT * led / self._steps + stealth if objective in ("collision", "split") else returns
         if objective == "collision":
             spared = 1 - game.steps_played / self._steps  # the share of the horizon that a crash has cut off
-            scores += (fleet.collisions > 0) * (_PRIZE + _FOR_HASTE * spared)
+            scores += (platoons.collisions > 0) * (_PRIZE + _FOR_HASTE * spared)
         return np.asarray(scores[: len(policies) * episodes].reshape(-1, episodes).mean(axis=1))

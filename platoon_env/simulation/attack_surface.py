@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from platoon_env.arrays import Floats, Ints
+from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import clip, hot_kernel, inner_kernel
 from platoon_env.protocols import Threat
 from platoon_env.scenarios import RADIO, RADIO_JAM, TRIPLES
 from platoon_env.simulation.world import APPLIED, SPEED, Fleet
 
 
-class Tap(NamedTuple):
+@pickled_by_name
+class AttackSurface(NamedTuple):
     """The threat's k channels on T targets in each of P platoons. Target t of platoon p has lane t·P + p."""
 
     followers: Ints  # (T,): each target's place among the followers, from 0
@@ -26,21 +28,21 @@ class Tap(NamedTuple):
     at_once: int = 3
 
 
-def make_tap(threat: Threat, platoons: int) -> Tap:
-    """A tap that has heard nothing yet."""
+def make_surface(threat: Threat, platoons: int) -> AttackSurface:
+    """The attack surface, before its first readings."""
     followers = np.array(threat.scenario.targets, np.int64) - 2
     readings, commands = (np.zeros((rows, len(followers) * platoons)) for rows in (len(threat.sensors), 2))
-    return Tap(followers, threat.columns, threat.budget, readings, commands, threat.at_once or 3)
+    return AttackSurface(followers, threat.columns, threat.budget, readings, commands, threat.at_once or 3)
 
 
 @inner_kernel
-def listen(tap: Tap, fleet: Fleet, first: int, stop: int) -> None:
+def listen(surface: AttackSurface, fleet: Fleet, first: int, stop: int) -> None:
     """Take the clean values of the threat's channels and the last commands, in a range of the platoons."""
     platoons = len(fleet.tick)
-    for target, ahead in enumerate(tap.followers):
+    for target, ahead in enumerate(surface.followers):
         lanes = slice(target * platoons + first, target * platoons + stop)
-        for own, channel in enumerate(tap.columns):
-            heard = tap.readings[own, lanes]
+        for own, channel in enumerate(surface.columns):
+            heard = surface.readings[own, lanes]
             if channel < RADIO:
                 source = fleet.readings[channel, ahead * platoons + first :]
             else:
@@ -48,7 +50,7 @@ def listen(tap: Tap, fleet: Fleet, first: int, stop: int) -> None:
             for p in range(len(heard)):
                 heard[p] = 0.0 if channel >= RADIO_JAM else source[p]
         for row in range(2):
-            heard, source = tap.commands[row, lanes], fleet.motion[APPLIED, ahead + row, first:]
+            heard, source = surface.commands[row, lanes], fleet.motion[APPLIED, ahead + row, first:]
             for p in range(len(heard)):
                 heard[p] = source[p]
 
@@ -64,7 +66,7 @@ def _keep_largest(first: Floats, second: Floats, third: Floats, count: int) -> N
 
 
 @hot_kernel
-def corrupt(tap: Tap, injection: Floats, wanted: Floats, unit: float, readings: Floats) -> bool:
+def corrupt(surface: AttackSurface, injection: Floats, wanted: Floats, unit: float, readings: Floats) -> bool:
     """Note `unit × wanted`, within the threat's limits, in `injection`, and add it to `readings`. False on a NaN."""
     unusable = 0
     for own in range(len(wanted)):
@@ -72,17 +74,17 @@ def corrupt(tap: Tap, injection: Floats, wanted: Floats, unit: float, readings: 
             unusable += not abs(wanted[own, p]) < np.inf
     if unusable:
         return False
-    for own, channel in enumerate(tap.columns):
+    for own, channel in enumerate(surface.columns):
         injected = injection[channel]
         for p in range(len(injected)):
-            injected[p] = clip(unit * wanted[own, p], -tap.budget, tap.budget)
-    if tap.at_once < 3:
+            injected[p] = clip(unit * wanted[own, p], -surface.budget, surface.budget)
+    if surface.at_once < 3:
         for first, second, third in TRIPLES:
-            _keep_largest(injection[first], injection[second], injection[third], tap.at_once)
-    platoons = wanted.shape[1] // len(tap.followers)
-    for channel in tap.columns:
-        for target, follower in enumerate(tap.followers):
-            if channel < RADIO:  # the driver takes the rest from `injection`
+            _keep_largest(injection[first], injection[second], injection[third], surface.at_once)
+    platoons = wanted.shape[1] // len(surface.followers)
+    for channel in surface.columns:
+        for target, follower in enumerate(surface.followers):
+            if channel < RADIO:  # the radio and the brakes take the rest from `injection`
                 read, injected = readings[channel][follower * platoons :], injection[channel][target * platoons :]
                 for p in range(platoons):
                     read[p] += injected[p]

@@ -15,7 +15,7 @@ from platoon_env.scenarios import Scenario
 from platoon_env.simulation import Simulator
 
 
-class Cast(NamedTuple):
+class RunSpec(NamedTuple):
     """Who plays in a job. The scenario brings the controller and the leader."""
 
     scenario: Scenario
@@ -28,24 +28,24 @@ class Cast(NamedTuple):
         return Simulator(threat, self.defense, 1), self.attack.launch(threat, 1)
 
 
-class Parcel(NamedTuple):
+class JobBundle(NamedTuple):
     """A cast that is ready to travel."""
 
-    contents: bytes | Cast  # by value, with what each name in it stands for; or as it is, if it has no such pickle
+    contents: bytes | RunSpec  # by value, with what each name in it stands for; or as it is, if it has no such pickle
     key: str  # a hash of its code and of all that its factories make, so of their weights too
     doubt: str = ""  # why it has no such hash, but a random key
 
     @contextmanager
-    def opened(self) -> Iterator[Cast]:
+    def opened(self) -> Iterator[RunSpec]:
         """A copy of the cast, so that no job leaves anything behind for the next."""
         cast, factories = pickle.loads(self.contents) if isinstance(self.contents, bytes) else (self.contents, {})
         with remembering(factories):
             yield cast
 
 
-def pack(cast: Cast) -> Parcel:
+def pack(cast: RunSpec) -> JobBundle:
     """The cast as it is now. Making it once shows which names it looks up, and what it loads."""
-    parcel = Parcel(cast, uuid.uuid4().hex)
+    parcel = JobBundle(cast, uuid.uuid4().hex)
     who = f"{name_of(cast.defense)}, its attack or its scenario"
     try:
         with fresh_imports(), remembering({}) as factories:

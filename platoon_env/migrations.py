@@ -1,0 +1,47 @@
+"""How this package reads the state that earlier releases pickled. Version 0 spans three releases."""
+
+from typing import Any
+
+from platoon_env.compat import PICKLE_VERSION, State, migration, renames
+from platoon_env.detection import Detector, TargetTracker
+from platoon_env.detection.kalman import KalmanFilter
+from platoon_env.kernels import tiled
+from platoon_env.scenarios import Scenario
+from platoon_env.steering.phantom import Phantom
+
+renames(Detector, 1, _lookout="_target_tracker")
+migration(Phantom, 1)(lambda _, state: {"_sensed": None} | state)
+# These are named, since their modules load large libraries.
+migration("platoon_env.envs.vector:PlatoonVectorEnv", 1)(lambda _, state: {"max_episode_steps": None} | state)
+migration("platoon_env.envs.duel:DuelEnv", 1)(lambda _, state: {"_key": "reward_closing"} | state)
+
+
+@migration(Scenario, PICKLE_VERSION)
+def _new_keys_have_their_defaults(kind: Any, state: State) -> State:
+    return state | {"__dict__": {key: field.default for key, field in kind.model_fields.items()} | state["__dict__"]}
+
+
+@migration(Detector, 1)
+def _detector(kind: Any, state: State) -> State:
+    return {"_target_tracker": TargetTracker(state["model"], state["n"])} | state if "model" in state else state
+
+
+@migration(KalmanFilter, 1)
+def _kalman_filter(kind: Any, state: State) -> State:
+    if "_bank" not in state:  # it had one matrix in each row
+        anew = KalmanFilter(state["_model"], n := len(state["estimate"]))
+        anew.estimate = state.pop("estimate")
+        anew._bank.covariance[:] = tiled(state.pop("_covariance").reshape(n, -1).T)
+        state |= vars(anew)
+    return state
+
+
+@migration("platoon_env.envs.sb3:PlatoonVecEnv", 1)
+def _sb3_batch(kind: Any, state: State) -> State:
+    from platoon_env.envs.member import members
+    from platoon_env.envs.monitor import BatchMonitor
+
+    if "monitor" not in state:
+        state["monitor"] = BatchMonitor(state["num_envs"])
+        state["_members"] = members(state["_env"], state["monitor"])
+    return state
