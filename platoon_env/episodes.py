@@ -84,6 +84,10 @@ def run_episodes(
 
     With several targets, each comes back as (ticks, episodes, targets, …).
     `record` may also map names to functions of the simulator, which are called after each tick.
+
+    >>> episodes = run_episodes("road", "average", Attack("step", "y1"), seeds=range(3), record=["gap"])
+    >>> episodes.summary["crashes"], episodes.signals["gap"].shape[1:]
+    (0, (3,))
     """
     scenario, attack = make_scenario(scenario), as_attack(attack)
     keys = as_seeds(seeds)

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,16 @@ MODULES = {
     sweep: sweep.__all__,
     leaderboard: leaderboard.__all__,
 }
-_SHOWN_METHODS = {"Adversary", "Attacker", "Controller", "Defense", "Detector", "Episodes", "RadioDetector", "Script"}
+_SHOWN_METHODS = {
+    "Adversary",
+    "Attacker",
+    "BaseDefense",
+    "Controller",
+    "Detector",
+    "Episodes",
+    "RadioDetector",
+    "Script",
+}
 
 
 def call(name: str, function: Any) -> str:
@@ -51,13 +61,16 @@ def call(name: str, function: Any) -> str:
 def prose(thing: Any) -> str:
     """A docstring as Markdown: its `Args:` become a list."""
     whole = re.sub(r"^(Returns|Raises):\n +", r"\1: ", inspect.getdoc(thing) or "", flags=re.MULTILINE)
+    whole = re.sub(
+        r"^>>> .*?(?=\n\n|\Z)", lambda example: textwrap.indent(example[0], "    "), whole, flags=re.M | re.S
+    )
     text, _, arguments = whole.partition("Args:\n")
     return (text + re.sub(r"^    (\S+): ", r"- `\1`: ", arguments, flags=re.MULTILINE)).strip()
 
 
 def fields(kind: type) -> list[str]:
     """A record's fields, with the comments beside them."""
-    if not (hasattr(kind, "_fields") or dataclasses.is_dataclass(kind)):
+    if not (hasattr(kind, "_fields") or dataclasses.is_dataclass(kind) or kind is platoon_env.BaseDefense):
         return []
     found = re.findall(r"^    (\w+): .*?(?:  # (.*))?$", inspect.getsource(kind), re.MULTILINE)
     return [f"- `{name}`: {comment}" for name, comment in found if comment and name in kind.__annotations__]

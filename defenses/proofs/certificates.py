@@ -90,6 +90,9 @@ def certify(
 
     With `at_once`, at most so many gap sensors lie in one tick, and so many speed sensors.
     A bound is left out if it would take more than `max_work`, counted as followers × ticks of impulse response.
+
+    >>> certify("road", "shield", "y1,y2,radio").collision_free, certify("road", "shield", "y1,y6").collision_free
+    (True, False)
     """
     checked_number("max_work", max_work, 0, math.inf)
     world, attacked = make_scenario(scenario), set(sensor_indices(sensors))

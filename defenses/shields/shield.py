@@ -151,6 +151,10 @@ def shielded(defense: DefenseSource, any_honest: bool = False, margin: float = M
         defense: what estimates the state: a name, a factory or a saved detector's folder.
         any_honest: use the ceiling of `shield-any`, for which one gap and one speed sensor that stay honest will do.
         margin: the gap that is kept in the worst case, in m.
+
+    >>> from platoon_env import run_episodes
+    >>> [run_episodes("road", defense, "oco-breaker").summary["crashes"] for defense in ("oco", shielded("oco"))]
+    [1, 0]
     """
     DEFENSES.find(defense)
     return _Shielded(ShieldAny if any_honest else Shield, defense, checked_number("margin", margin, 0.001, 100))

@@ -21,6 +21,8 @@ def check_defense(defense: DefenseSource, scenario: ScenarioSource = "road") -> 
 
     It looks for wrong shapes and types, NaN, suspicion outside [0, 1], changed inputs, randomness, and state that leaks
     between rows or past a reset. It checks the optional members of `BaseDefense` too, where the defence has them.
+
+    >>> check_defense("kalman-cusum", "field")
     """
     factory, model = DEFENSES.find(defense), platoon_model(make_scenario(scenario))
     everyone, first = np.ones(_ROWS, bool), np.arange(_ROWS) == 0

@@ -54,7 +54,15 @@ def _average(past: Floats, share: float, innovation: Floats, drift: Floats) -> N
 
 
 class Detector(OwnsArrays, ABC):
-    """A defence made from a detector. Subclass it and write `suspect`; if that keeps a memory, write `forget` too."""
+    """A defence made from a detector. Subclass it and write `suspect`; if that keeps a memory, write `forget` too.
+
+    >>> class Outvoted(Detector):
+    ...     def suspect(self, evidence):
+    ...         return np.abs(evidence.disagreement) > 5
+    >>> from platoon_env import Attack, run_episodes
+    >>> run_episodes("road", Outvoted, Attack("bias", "y1", options={"amplitude": 5})).metrics[0]["wrong_steps"]
+    0
+    """
 
     threshold = 0.5  # a sensor is dropped while its suspicion is above this
     bytes_per_follower = 3_000  # at a tick's peak, so that a batch too large is refused beforehand

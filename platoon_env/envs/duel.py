@@ -43,6 +43,10 @@ class DuelEnv(OwnsArrays, ParallelEnv):  # type: ignore[misc]
 
     They act at once, so the attacker's action corrupts the next tick's readings: those that the detector is about to
     be shown. A collision terminates both, and the scenario's duration truncates both.
+
+    >>> env = DuelEnv(sensors="y1")
+    >>> observations, infos = env.reset(seed=0)
+    >>> observations, rewards, *_ = env.step({"attacker": [0.2], "detector": np.zeros(9)})
     """
 
     metadata = {"name": "platoon_duel_v0", "render_modes": RENDER_MODES}  # noqa: RUF012

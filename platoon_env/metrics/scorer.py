@@ -30,7 +30,7 @@ class Scorer:
         self._totals[[_MIN_GAP, _TIME_LEFT]] = np.inf
         self._acceleration = np.zeros((scenario.ticks, simulator.rows))
         is_target = np.isin(np.arange(2, scenario.vehicles + 1), scenario.targets)
-        self._followers, self._is_fitted = np.flatnonzero(is_target), ~np.isin(SENSORS, scenario.absent)[:, None]
+        self._followers, self._is_fitted = np.array(scenario.targets) - 2, ~np.isin(SENSORS, scenario.absent)[:, None]
         self._track = direct(_track, self._totals, simulator.platoons, is_target, scenario.standstill)
         self._broken = np.zeros(simulator.n, bool)
         self._absent = len(scenario.absent) * len(scenario.targets)

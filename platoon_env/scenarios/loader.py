@@ -27,6 +27,10 @@ def make_scenario(name_or_toml_path: ScenarioSource = "road", **overrides: Any) 
 
     A mapping is read as a file would be. A trace as `leader` sets the starting speed and, unless `duration` comes
     with it, the duration. A controller that keeps a constant gap sets the headway to 0.
+
+    >>> scenario = make_scenario("field", vehicles=4)
+    >>> scenario.vehicles, scenario.headway
+    (4, 0.8)
     """
     source = name_or_toml_path
     if isinstance(source, Scenario):
