@@ -3,12 +3,10 @@
 import dataclasses
 from collections.abc import Sequence
 
-import numpy as np
-
-from platoon_env.arrays import Bools, Floats, Seeds
+from platoon_env.arrays import Seeds
 from platoon_env.attack import Attack
-from platoon_env.pool import covering
-from platoon_env.protocols import Threat, View
+from platoon_env.pool import Composite, Member, covering
+from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
 from platoon_env.scenarios import Scenario, sensor_names
 
@@ -26,27 +24,17 @@ def together(attacks: Sequence[Attack], world: Scenario) -> Attack:
     return team(attacks, covering([each.threat(world) for each in attacks]))
 
 
-class _Team:
+class _Team(Composite):
     def __init__(self, threat: Threat, n: int, attacks: Sequence[Attack]) -> None:
-        size, self._members = n // len(attacks), []
+        size, self.members = n // len(attacks), []
         for number, attack in enumerate(attacks):
             own = sensor_names(attack.sensors or ())
             names = own if own and set(own) <= set(threat.sensors) else threat.sensors
             columns = slice(None) if names == threat.sensors else [threat.sensors.index(name) for name in names]
             member = attack.launch(dataclasses.replace(threat, sensors=names), size)
-            self._members.append((slice(number * size, (number + 1) * size), columns, member))
-
-    def reset(self, rows: Bools, seeds: Seeds) -> None:
-        for block, _, member in self._members:
-            member.reset(rows[block], seeds[block])
+            self.members.append(Member(member, slice(number * size, (number + 1) * size), columns))
 
     def copy_episodes(self, defense: DefenseSource, seeds: Seeds) -> None:
-        for block, _, member in self._members:
-            if hasattr(member, "copy_episodes"):
-                member.copy_episodes(defense, seeds[block])
-
-    def inject(self, view: View) -> Floats:
-        injection = np.zeros(view.readings.shape, order="F")
-        for block, columns, member in self._members:
-            injection[block, columns] = member.inject(view.of(block, columns))
-        return injection
+        for member in self.members:
+            if hasattr(member.adversary, "copy_episodes"):
+                member.adversary.copy_episodes(defense, seeds[member.rows])

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from platoon_env.arrays import Bools, Floats, Seeds
+from platoon_env.arrays import Bools, Seeds
 from platoon_env.errors import PlatoonError, check_keys, check_type
 from platoon_env.kernels import forks
 from platoon_env.limits import MAX_INJECTION
-from platoon_env.pool import Drawn, covering
-from platoon_env.protocols import DEFAULT_SENSORS, Adversary, Knowledge, Threat, View
-from platoon_env.registry import ADVERSARIES, AdversarySource, name_of
-from platoon_env.registry import option_names as option_names
+from platoon_env.pool import Composite, Drawn, Member, copies_episodes, covering
+from platoon_env.protocols import DEFAULT_SENSORS, Adversary, Knowledge, Threat
+from platoon_env.registry import ADVERSARIES, AdversarySource, name_of, option_names
 from platoon_env.scenarios import Scenario, sensor_names
 
 _LIMITS = ("sensors", "budget", "knowledge", "at_once")
@@ -29,6 +28,10 @@ class Attack:
 
     An adversary that is a list of adversaries or attacks is a pool: each episode draws one of them. The rest of this
     attack then fills in what a member leaves open.
+
+    >>> from platoon_env import run_episodes
+    >>> run_episodes("road", "average", Attack("step", sensors="y1,y6")).summary["crashes"]
+    1
     """
 
     adversary: "AdversarySource | Sequence[AttackSource]" = "none"
@@ -45,13 +48,12 @@ class Attack:
 
     def threat(self, scenario: Scenario) -> Threat:
         """The sensors, budget and knowledge that this attack has in `scenario`."""
-        factory = ADVERSARIES.find(self.adversary)
         settings: dict[str, Any] = {"budget": MAX_INJECTION} if "amplitude" in self.options else {}
         if members := self.members():
             whole = covering([each.threat(scenario) for each in members])
             settings = {key: getattr(whole, key) for key in _LIMITS}
-        elif hasattr(factory, "threat_defaults"):
-            settings |= factory.threat_defaults(scenario)
+        else:
+            settings |= threat_defaults(self.adversary, scenario)
         if scenario.absent and self.sensors is None:  # of its usual sensors, it takes those that the car has
             usual = sensor_names(settings.get("sensors", DEFAULT_SENSORS))
             settings["sensors"] = [name for name in usual if name not in scenario.absent] or usual
@@ -85,6 +87,12 @@ class Attack:
         ]
 
 
+def threat_defaults(adversary: object, scenario: Scenario) -> dict[str, Any]:
+    """The fields of a threat that the adversary's factory asks for."""
+    factory = ADVERSARIES.find(adversary)
+    return dict(factory.threat_defaults(scenario)) if hasattr(factory, "threat_defaults") else {}
+
+
 class Pool:
     """The factory that a list of adversaries stands for."""
 
@@ -110,27 +118,26 @@ def pooled(found: object) -> object:
     return Pool(members) if isinstance(members, list | tuple) else found
 
 
-class OnEachTarget:
+class OnEachTarget(Composite):
     """An adversary for each of several targets. Each has the n rows of its target, and random draws of its own."""
 
+    _name = "the targets' adversaries"
+
     def __init__(self, attack: Attack, threat: Threat, n: int) -> None:
-        alone = (threat.scenario.model_copy(update={"target": target}) for target in threat.scenario.targets)
-        self.members, self._n = [attack.launch(replace(threat, scenario=each), n) for each in alone], n
-        if threat.knowledge == "full" and hasattr(self.members[0], "copy_episodes"):
+        self.members = []
+        for number, target in enumerate(threat.scenario.targets):
+            alone = replace(threat, scenario=threat.scenario.model_copy(update={"target": target}))
+            self.members.append(Member(attack.launch(alone, n), slice(number * n, (number + 1) * n)))
+        if threat.knowledge == "full" and copies_episodes(self.members[0].adversary):
             threat.scenario.check_one_target(f"{name_of(attack.adversary)}, which copies the episodes,")
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
-        for number, member in enumerate(self.members):
-            member.reset(rows, target_seeds(seeds, number))
-
-    def inject(self, view: View) -> Floats:
-        blocks = (slice(first, first + self._n) for first in range(0, len(view.tick), self._n))
-        return np.vstack([member.inject(view.of(block)) for member, block in zip(self.members, blocks, strict=True)])
+        super().reset(np.tile(rows, len(self.members)), target_seeds(seeds, len(self.members)))
 
 
-def target_seeds(seeds: Seeds, number: int) -> Seeds:
-    """Of the adversary on one of several targets. The first's are those that it would have alone."""
-    return forks(seeds, number) if number else seeds
+def target_seeds(seeds: Seeds, targets: int) -> Seeds:
+    """Of the adversaries on several targets, one after another. The first's are those that it would have alone."""
+    return np.concatenate([seeds, *(forks(seeds, number) for number in range(1, targets))])
 
 
 AttackSource = Attack | AdversarySource | Sequence[Any]  # the last is a pool of the first two

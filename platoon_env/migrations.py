@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from platoon_env.attack import OnEachTarget
 from platoon_env.compat import PICKLE_VERSION, State, migration, renames
 from platoon_env.detection import Detector, TargetTracker
 from platoon_env.detection.kalman import KalmanFilter
 from platoon_env.kernels import tiled
+from platoon_env.pool import Drawn, Member
 from platoon_env.scenarios import Scenario
 from platoon_env.steering.phantom import Phantom
 
@@ -19,6 +21,18 @@ migration("platoon_env.envs.duel:DuelEnv", 1)(lambda _, state: {"_key": "reward_
 @migration(Scenario, PICKLE_VERSION)
 def _new_keys_have_their_defaults(kind: Any, state: State) -> State:
     return state | {"__dict__": {key: field.default for key, field in kind.model_fields.items()} | state["__dict__"]}
+
+
+@migration(Drawn, 1)
+def _pool(kind: Any, state: State) -> State:
+    members = [Member(each, columns=columns, limits=own) for own, columns, each in state.pop("_members")]
+    return state | {"members": members}
+
+
+@migration(OnEachTarget, 1)
+def _on_each_target(kind: Any, state: State) -> State:
+    n = state.pop("_n")
+    return state | {"members": [Member(each, slice(i * n, (i + 1) * n)) for i, each in enumerate(state["members"])]}
 
 
 @migration(Detector, 1)

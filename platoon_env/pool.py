@@ -1,14 +1,17 @@
-"""A pool: several adversaries, of which each episode draws one."""
+"""Adversaries that are made of several, such as a pool, of which each episode draws one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
+from platoon_env.compat import Upgradable, pickled_by_name
 from platoon_env.errors import PlatoonError
+from platoon_env.injections import limit_injection
 from platoon_env.kernels import forks
 from platoon_env.protocols import Adversary, Threat, View
-from platoon_env.scenarios import ALL_CHANNELS, TRIPLES
+from platoon_env.scenarios import ALL_CHANNELS
 
 _DRAW_FORK = 2**20  # past the forks that scripts and targets use
 
@@ -28,42 +31,80 @@ def covering(threats: Sequence[Threat]) -> Threat:
     return Threat(threats[0].scenario, sensors, budget, "full" if knows_all else "sensors", at_once)
 
 
-class Drawn:
+@pickled_by_name
+class Member(NamedTuple):
+    """An adversary, with the rows and the channels of a `Composite` that it is shown."""
+
+    adversary: Adversary
+    rows: slice = slice(None)
+    columns: slice | list[int] = slice(None)
+    limits: Threat | None = None  # its own, where the simulator knows only the wider ones of the whole
+
+
+class Composite(Upgradable):
+    """Deals out a batch's rows and a threat's channels to its members, and gathers their injections."""
+
+    members: list[Member]
+    _name: str | None = None  # in the refusal of an injection of another shape; with None, that is broadcast
+
+    def reset(self, rows: Bools, seeds: Seeds) -> None:
+        for member in self.members:
+            member.adversary.reset(rows[member.rows], seeds[member.rows])
+
+    def inject(self, view: View) -> Floats:
+        injection = np.zeros(view.readings.shape, order="F")
+        for number, counted in self._playing():
+            adversary, rows, columns, limits = self.members[number]
+            seen = view.of(rows, columns)
+            seen = View(*seen[:3]) if limits and limits.knowledge != "full" else seen
+            wanted = np.asarray(adversary.inject(seen), np.float64)
+            if self._name and wanted.shape != seen.readings.shape:
+                raise PlatoonError(
+                    f"member {number + 1} of {self._name} gave {wanted.shape}, not {seen.readings.shape}"
+                )
+            wanted = wanted if counted is None else wanted[counted]
+            injection[rows if counted is None else counted[:, None], columns] = _limited(wanted, limits)
+        return injection
+
+    def _playing(self) -> Iterable[tuple[int, Ints | None]]:
+        """The number of each member that plays now, and the rows in which it counts; None for all that it is shown."""
+        return ((number, None) for number in range(len(self.members)))
+
+
+def copies_episodes(adversary: Adversary) -> bool:
+    """Whether it uses `copy_episodes`, as the planner does, and does not just have it to pass on."""
+    members = adversary.members if isinstance(adversary, Composite) else None
+    return hasattr(adversary, "copy_episodes") and (not members or any(copies_episodes(m.adversary) for m in members))
+
+
+class Drawn(Composite):
     """Plays the member that each episode has drawn, within that member's own threat, as it would play alone."""
 
+    _name = "the pool"
+
     def __init__(self, threat: Threat, n: int, members: Sequence[tuple[Threat, Adversary]]) -> None:
+        self.members, self._drawn = [], np.zeros(n, np.int64)
         for own, member in members:
-            if own.knowledge == "full" and hasattr(member, "copy_episodes"):
+            if own.knowledge == "full" and copies_episodes(member):
                 raise PlatoonError("an adversary that copies whole episodes, as the planner does, cannot be in a pool")
             if beyond := [name for name in own.sensors if name not in threat.sensors]:
                 raise PlatoonError(f"a member of the pool attacks {','.join(beyond)}, which the pool may not")
             if own.knowledge == "full" != threat.knowledge:
                 raise PlatoonError('a member of the pool needs knowledge "full", which the pool has not')
-        self._members = [(own, [threat.sensors.index(name) for name in own.sensors], each) for own, each in members]
-        self._drawn = np.zeros(n, np.int64)
+            self.members.append(Member(member, columns=[*map(threat.sensors.index, own.sensors)], limits=own))
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
-        np.copyto(self._drawn, drawn_members(seeds, len(self._members)), where=rows)
-        for *_, member in self._members:
-            member.reset(rows, seeds)
+        np.copyto(self._drawn, drawn_members(seeds, len(self.members)), where=rows)
+        super().reset(rows, seeds)
 
-    def inject(self, view: View) -> Floats:
-        injection = np.zeros(view.readings.shape, order="F")
-        for number in np.unique(self._drawn):
-            own, columns, member = self._members[number]
-            seen, rows = view.of(slice(None), columns), np.flatnonzero(self._drawn == number)
-            wanted = np.asarray(member.inject(seen if own.knowledge == "full" else View(*seen[:3])), np.float64)
-            if wanted.shape != seen.readings.shape:
-                raise PlatoonError(f"member {number + 1} of the pool gave {wanted.shape}, not {seen.readings.shape}")
-            injection[np.ix_(rows, columns)] = _within(own, wanted[rows])
-        return injection
+    def _playing(self) -> Iterable[tuple[int, Ints]]:
+        return ((number, np.flatnonzero(self._drawn == number)) for number in np.unique(self._drawn))
 
 
-def _within(threat: Threat, wanted: Floats) -> Floats:
-    """The simulator knows only the pool's limits. What is not finite is left for it to refuse."""
-    allowed = np.where(np.isfinite(wanted), wanted.clip(-threat.budget, threat.budget), wanted)
-    for triple in TRIPLES if threat.at_once else ():
-        held = np.array([threat.columns.tolist().index(each) for each in triple if each in threat.columns], np.int64)
-        smaller = np.argsort(-np.abs(allowed[:, held]), axis=1, kind="stable")[:, threat.at_once :]
-        allowed[np.arange(len(allowed))[:, None], held[smaller]] *= 0.0
-    return allowed
+def _limited(wanted: Floats, threat: Threat | None) -> Floats:
+    """What is not finite is left for the simulator to refuse."""
+    if threat is None:
+        return wanted
+    allowed, lanes = np.zeros((len(ALL_CHANNELS), len(wanted))), wanted.T.copy()
+    is_finite = limit_injection(allowed, lanes, 1.0, threat.columns, threat.budget, threat.at_once or 3)
+    return allowed[threat.columns].T if is_finite else wanted

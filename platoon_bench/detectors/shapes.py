@@ -6,7 +6,7 @@ import numpy as np
 
 from adversaries.scripts.mixture import SHAPES, RandomAttack
 from platoon_env.arrays import Bools, Ints, Seeds
-from platoon_env.attack import Attack, target_seeds
+from platoon_env.attack import Attack, OnEachTarget, target_seeds
 from platoon_env.pool import drawn_members
 from platoon_env.protocols import Threat
 from platoon_env.registry import ADVERSARIES, name_of
@@ -23,14 +23,13 @@ class Shapes:
         if members := attack.members():
             names, keys = [name_of(each.adversary) for each in members], adversary_seeds(seeds)
             self.names = tuple(dict.fromkeys(names))
-            drawn = drawn_members(
-                np.concatenate([target_seeds(keys, each) for each in range(len(threat.scenario.targets))]), len(names)
-            )
+            drawn = drawn_members(target_seeds(keys, len(threat.scenario.targets)), len(names))
             self._drawn = np.array([self.names.index(name) for name in names])[drawn]
         elif ADVERSARIES.find(attack.adversary) is RandomAttack:
             twin = attack.launch(threat, len(seeds))
             twin.reset(np.ones(len(seeds), bool), adversary_seeds(seeds))
-            self.names, self._twins = SHAPES, getattr(twin, "members", [twin])
+            self.names = SHAPES
+            self._twins = [each.adversary for each in twin.members] if isinstance(twin, OnEachTarget) else [twin]
 
     def planned(self, simulator: Simulator) -> Ints:
         """The place in `names` of the last tick's shape, (n,), whether or not the attack was pausing."""

@@ -2,13 +2,12 @@
 
 import dataclasses
 from contextlib import suppress
-from typing import Any
 
 from adversaries import Attacker
 from adversaries.threats import Choice, moved
 from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.leaderboard.attack_builders import Entry, Task, without_jam
-from platoon_env.attack import Attack
+from platoon_env.attack import Attack, threat_defaults
 from platoon_env.episodes import run_episodes
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import split_seeds
@@ -23,7 +22,7 @@ def within(source: AdversarySource, threat: Threat, choices: list[Choice]) -> At
     An attack that names its own channels gets as many as one choice holds, and its limits are cut to the threat's.
     """
     factory = ADVERSARIES.find(source)
-    wanted = dataclasses.replace(threat, **_wishes(factory, threat.scenario))
+    wanted = dataclasses.replace(threat, **threat_defaults(factory, threat.scenario))
     shares = (tuple(name for name in wanted.sensors if name in choice) for choice in choices)
     if not (sensors := max(shares, key=len)):
         return None
@@ -49,7 +48,7 @@ def own_task(cast: RunSpec, choices: list[Choice], seed: int) -> tuple[Task, lis
     """
     attack, share, factory = cast.attack, cast.attack.threat(cast.scenario), ADVERSARIES.find(cast.attack.adversary)
     shares = [share.sensors]
-    if isinstance(factory, Attacker) or "sensors" not in _wishes(factory, cast.scenario):
+    if isinstance(factory, Attacker) or "sensors" not in threat_defaults(factory, cast.scenario):
         home = next(choice for choice in choices if set(share.sensors) <= set(choice))
         others = {sensor_names((there := moved(attack, home, choice)).sensors or ()): there for choice in choices}
         shares += [own for own, there in others.items() if own != share.sensors and _can_play(there, cast.scenario)]
@@ -57,10 +56,6 @@ def own_task(cast: RunSpec, choices: list[Choice], seed: int) -> tuple[Task, lis
     if lying.sensors != share.sensors and _can_play(lying, cast.scenario):
         entries.append(Entry(lying, variant="without jam"))
     return Task(share, shares, cast.defense, seed), entries
-
-
-def _wishes(factory: Any, scenario: Scenario) -> dict[str, Any]:
-    return dict(factory.threat_defaults(scenario)) if hasattr(factory, "threat_defaults") else {}
 
 
 def _can_play(attack: Attack, scenario: Scenario) -> bool:

@@ -9,9 +9,17 @@ from typing import Any
 from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.reports.road_space import ACC_LABEL, NO_DEFENSE, with_acc
 from platoon_bench.sweep.cells import COLUMNS
-from platoon_env.attack import Attack, option_names
+from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError, check_keys, check_type, unknown
-from platoon_env.registry import ADVERSARIES, DEFENSES, DefenseSource, name_of, split_options, with_options
+from platoon_env.registry import (
+    ADVERSARIES,
+    DEFENSES,
+    DefenseSource,
+    name_of,
+    option_names,
+    split_options,
+    with_options,
+)
 from platoon_env.scenarios import Scenario, make_scenario
 from platoon_env.storage import plain
 

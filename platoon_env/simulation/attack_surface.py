@@ -10,9 +10,10 @@ import numpy as np
 
 from platoon_env.arrays import Floats, Ints
 from platoon_env.compat import pickled_by_name
-from platoon_env.kernels import clip, hot_kernel, inner_kernel
+from platoon_env.injections import limit_injection
+from platoon_env.kernels import hot_kernel, inner_kernel
 from platoon_env.protocols import Threat
-from platoon_env.scenarios import RADIO, RADIO_JAM, TRIPLES
+from platoon_env.scenarios import RADIO, RADIO_JAM
 from platoon_env.simulation.world import APPLIED, SPEED, Fleet
 
 
@@ -55,32 +56,11 @@ def listen(surface: AttackSurface, fleet: Fleet, first: int, stop: int) -> None:
                 heard[p] = source[p]
 
 
-@inner_kernel
-def _keep_largest(first: Floats, second: Floats, third: Floats, count: int) -> None:
-    """Of three injections in each lane; in a tie, the earlier is kept."""
-    for p in range(len(first)):
-        a, b, c = abs(first[p]), abs(second[p]), abs(third[p])
-        first[p] = first[p] if (b > a) + (c > a) < count else 0.0
-        second[p] = second[p] if (a >= b) + (c > b) < count else 0.0
-        third[p] = third[p] if (a >= c) + (b >= c) < count else 0.0
-
-
 @hot_kernel
 def corrupt(surface: AttackSurface, injection: Floats, wanted: Floats, unit: float, readings: Floats) -> bool:
     """Note `unit × wanted`, within the threat's limits, in `injection`, and add it to `readings`. False on a NaN."""
-    unusable = 0
-    for own in range(len(wanted)):
-        for p in range(wanted.shape[1]):
-            unusable += not abs(wanted[own, p]) < np.inf
-    if unusable:
+    if not limit_injection(injection, wanted, unit, surface.columns, surface.budget, surface.at_once):
         return False
-    for own, channel in enumerate(surface.columns):
-        injected = injection[channel]
-        for p in range(len(injected)):
-            injected[p] = clip(unit * wanted[own, p], -surface.budget, surface.budget)
-    if surface.at_once < 3:
-        for first, second, third in TRIPLES:
-            _keep_largest(injection[first], injection[second], injection[third], surface.at_once)
     platoons = wanted.shape[1] // len(surface.followers)
     for channel in surface.columns:
         for target, follower in enumerate(surface.followers):
