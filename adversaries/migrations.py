@@ -3,9 +3,12 @@
 from typing import Any
 
 from adversaries.scripts.mixture import RandomAttack
+from adversaries.scripts.tampering import Delay
 from adversaries.team import _Team
-from platoon_env.compat import State, migration
+from platoon_env.compat import State, migration, renames
 from platoon_env.pool import Member
+
+renames(Delay, 1, _tape="_history")
 
 
 @migration(RandomAttack, 1)

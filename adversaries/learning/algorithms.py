@@ -20,7 +20,7 @@ from platoon_env.storage import Part, Policy
 _FOR_A_PUPPET = {"n_steps": 32, "batch_size": 2048}
 
 
-class Reinforcer(KVWriter):
+class Sb3Learner(KVWriter):
     """One of these as `train_attacker` drives it. It also passes the algorithm's own figures on to TensorBoard."""
 
     def __init__(self, env: VecEnv, recipe: Recipe) -> None:

@@ -122,10 +122,10 @@ def _learner_for(recipe: Recipe, options: dict[str, Any]) -> Callable[[], Learne
     if recipe.algo == "cma":
         batch: Any = gymnasium.make_vec(ENV_IDS[recipe.steering], recipe.envs, **options)
         return functools.partial(PolicySearch, batch.game, recipe)
-    from adversaries.learning.algorithms import Reinforcer  # these two load torch
+    from adversaries.learning.algorithms import Sb3Learner  # these two load torch
     from platoon_env.envs import make_vec_env
 
-    return functools.partial(Reinforcer, make_vec_env(ENV_IDS[recipe.steering], recipe.envs, False, **options), recipe)
+    return functools.partial(Sb3Learner, make_vec_env(ENV_IDS[recipe.steering], recipe.envs, False, **options), recipe)
 
 
 def _has_won(recipe: Recipe, record: Progress) -> bool:

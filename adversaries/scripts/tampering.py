@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from adversaries.scripts.script import ONSET, Range, Script
 from platoon_env.arrays import Bools, Floats, Seeds
+from platoon_env.compat import Upgradable
 from platoon_env.limits import MAX_DURATION, check_recording
 from platoon_env.protocols import Threat, View
 
@@ -43,7 +44,7 @@ class Freeze(Script):
         return self._held - view.readings
 
 
-class Delay(Script):
+class Delay(Upgradable, Script):
     """Reports the readings of `lag` s ago, or the first ones until that much time has passed."""
 
     needs_readings = True
@@ -54,7 +55,7 @@ class Delay(Script):
         self._lag = np.clip(ticks, 1, threat.scenario.ticks).astype(np.int64)
         shape = (n, self._lag.max(), len(threat.sensors))
         check_recording(8.0 * np.prod(shape))
-        self._tape, self._fresh = np.zeros(shape), np.ones(n, bool)
+        self._history, self._fresh = np.zeros(shape), np.ones(n, bool)
 
     @classmethod
     def search_space(cls, threat: Threat) -> dict[str, Range]:
@@ -64,11 +65,11 @@ class Delay(Script):
         self._fresh |= rows
 
     def signal(self, view: View, elapsed: Floats) -> Floats:
-        self._tape[self._fresh] = view.readings[self._fresh, None]
+        self._history[self._fresh] = view.readings[self._fresh, None]
         self._fresh[:] = False
         slot = np.arange(self.n), view.tick % self._lag
-        stale: Floats = self._tape[slot]
-        self._tape[slot] = self._recorded(view.readings, stale, elapsed)
+        stale: Floats = self._history[slot]
+        self._history[slot] = self._recorded(view.readings, stale, elapsed)
         return stale - view.readings
 
     def _recorded(self, readings: Floats, stale: Floats, elapsed: Floats) -> Floats:

@@ -53,7 +53,7 @@ class Planner:
         onset = round(checked_number("start", start, 0, MAX_DURATION) / threat.scenario.dt)
         self._timing = _Timing(onset, *(max(1, round(time / threat.scenario.dt)) for time in (_FOLLOWED, horizon)))
         self._own_seeds = np.zeros(n, np.uint64)
-        self._rehearsals: list[_Rehearsal] = []
+        self._lookaheads: list[_Lookahead] = []
 
     @staticmethod
     def threat_defaults(scenario: Scenario) -> dict[str, Any]:
@@ -61,23 +61,23 @@ class Planner:
         return {"knowledge": "full"}
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
-        self._own_seeds[rows], self._rehearsals = seeds[rows], []
+        self._own_seeds[rows], self._lookaheads = seeds[rows], []
 
     def copy_episodes(self, defense: DefenseSource, seeds: Seeds) -> None:
         """Start its own copies of the episodes, which stay in step with them from here on."""
         size = _ROWS // self._plans
-        self._rehearsals = [
-            _Rehearsal(self._threat, defense, seeds[part], self._own_seeds[part], self._plans, self._timing)
+        self._lookaheads = [
+            _Lookahead(self._threat, defense, seeds[part], self._own_seeds[part], self._plans, self._timing)
             for part in (slice(first, first + size) for first in range(0, len(seeds), size))
         ]
 
     def inject(self, view: View) -> Floats:
-        if not self._rehearsals:
+        if not self._lookaheads:
             raise PlatoonError("the planner needs whole episodes, as run_episodes plays them; it cannot run in an env")
-        return np.vstack([each.step() for each in self._rehearsals])
+        return np.vstack([each.step() for each in self._lookaheads])
 
 
-class _Rehearsal:
+class _Lookahead:
     """Runs each episode in many identical rows, so that a copy of the batch can try one plan in each."""
 
     def __init__(

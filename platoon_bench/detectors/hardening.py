@@ -19,7 +19,7 @@ from adversaries.threats import at_once_of, choices_of
 from baselines.fitting import describe_worlds, evaluate, train_once
 from baselines.fitting_data import Sequences, collect, default_worlds, joined, record, with_poorer_cars
 from baselines.learned import Fitted
-from platoon_bench.detectors.training_attacks import Squad, ghosts, puppets
+from platoon_bench.detectors.training_attacks import Case, ghosts, puppets
 from platoon_bench.reports.outputs import check_empty
 from platoon_env import SENSORS, Attack, PlatoonError, make_scenario, platoon_model, run_episodes, split_seeds
 from platoon_env.detection import FITTED_KINDS, NAME
@@ -110,17 +110,17 @@ def harden(
             stream = MAX_STREAM - _STREAMS * seed - number
             present = as_fitted_now()
             recipe = Recipe("cma", steps, stream, steering="puppet", round_steps=-(-steps // 4), validation_episodes=32)
-            squads = [
-                Squad(_with_a_new_puppet(folder / POOL / threat, number, world, present, own, recipe), own)
-                for threat, own in choices.items()
-            ]
-            rows.append(Round(number, *_trial(world, present, squads, stream)))
+            cases: list[Case] = []
+            for threat, own in choices.items():
+                pool = _with_a_new_puppet(folder / POOL / threat, number, world, present, own, recipe)
+                cases += [Case(pool, choice) for choice in own]
+            rows.append(Round(number, *_trial(world, present, cases, stream)))
             if number < rounds:  # the last attackers only judge it
                 torch.manual_seed(stream)
                 optimizer.param_groups[0]["lr"] = _LEARNING_RATE * (1 - number / rounds)
-                lessons = _lessons(world, worlds, present, first, squads, episodes, stream)
+                data = _training_data(world, worlds, present, first, cases, episodes, stream)
                 for _ in range(_PASSES):
-                    train_once(network, optimizer, lessons)
+                    train_once(network, optimizer, data)
             checkpoint.save(parts, {"rows": rows})
         notes: dict[str, Any] = {"hardened": settings | {"by_round": [row._asdict() for row in rows]}}
         notes["test"] = evaluate(network, collect(worlds, as_fitted_now(), split_seeds("test", episodes // 3)))
@@ -155,8 +155,8 @@ def _with_a_new_puppet(
     return [load_attacker(place) for place in places]
 
 
-def _trial(world: Scenario, detector: DefenseFactory, squads: list[Squad], stream: int) -> tuple[float, float, float]:
-    attacks = [Attack(squad.attackers[-1], choice) for squad in squads for choice in squad.choices]
+def _trial(world: Scenario, detector: DefenseFactory, cases: list[Case], stream: int) -> tuple[float, float, float]:
+    attacks = [Attack(pool[-1], choice) for pool, choice in cases]
     seeds = split_seeds("validation", 2 * _TRIAL, stream)[_TRIAL:]  # the first have chosen the puppet's policy
     played = run_episodes(world, detector, together(attacks, world), [*seeds] * len(attacks)).metrics
     crashed = np.reshape([each["collisions"] > 0 for each in played], (len(attacks), -1))
@@ -164,24 +164,24 @@ def _trial(world: Scenario, detector: DefenseFactory, squads: list[Squad], strea
     return float(crashed.mean(axis=1).max()), clean["honest_suspected"] or 0.0, clean["false_alarms_per_hour"] or 0.0
 
 
-def _lessons(
+def _training_data(
     world: Scenario,
     worlds: list[Scenario],
     present: DefenseFactory,
     first: DefenseFactory,
-    squads: list[Squad],
+    cases: list[Case],
     episodes: int,
     stream: int,
 ) -> Sequences:
     """The first detector drives in some, so that the network goes on seeing how to win back a car that is misled."""
     random, tenth = np.random.default_rng(stream), episodes // 10
     seeds = split_seeds("train", 10**6, stream)[::-1]  # the puppet has learned on the first
-    lessons, used = [collect(worlds, present, seeds[: 4 * tenth], _TICKS)], 4 * tenth
+    data, used = [collect(worlds, present, seeds[: 4 * tenth], _TICKS)], 4 * tenth
     for detector, (attack, count) in (
         (present, (Attack(), tenth)),
-        (present, puppets(squads, world, 3 * tenth, random)),
-        (first, puppets(squads, world, tenth, random)),
-        (present, ghosts(squads, world, tenth, random)),
+        (present, puppets(cases, world, 3 * tenth, random)),
+        (first, puppets(cases, world, tenth, random)),
+        (present, ghosts(cases, world, tenth, random)),
     ):
-        lessons.append(record(world, detector, attack, seeds[used : (used := used + count)], _TICKS))
-    return joined(*lessons)
+        data.append(record(world, detector, attack, seeds[used : (used := used + count)], _TICKS))
+    return joined(*data)

@@ -67,7 +67,7 @@ def replay(
     """
     measured = log if isinstance(log, Survey) else survey(log if isinstance(log, Log) else read_log(log))
     world, attack = _world(measured, scenario, dict(changes or {})), as_attack(attack)
-    threat, tape = attack.threat(world), _Tape(measured, world)
+    threat, inputs = attack.threat(world), _LogInputs(measured, world)
     if threat.on_link:
         raise PlatoonError("a log has no car ahead to attack: a replay takes attacks on sensors alone")
     if threat.knowledge == "full":
@@ -77,19 +77,19 @@ def replay(
         )
     if attack.adversary == "none" and false_alarms_per_hour is not None:
         raise PlatoonError("--false-alarms sets the threshold at which an attack is scored, so it needs an --attack")
-    lies = None if attack.adversary == "none" else recorded_lies(attack, threat, seed, *tape.heard)
+    lies = None if attack.adversary == "none" else recorded_lies(attack, threat, seed, *inputs.heard)
     sources = list(defenses) if isinstance(defenses, Iterable) and not isinstance(defenses, str) else [defenses]
     scores: dict[str, dict[str, Any]] = {}
     played = {}
     for label, source in zip(distinct(map(name_of, sources)), sources, strict=True):
-        played[label], threshold = tape.play(threat, source, np.zeros(tape.readings.shape))
+        played[label], threshold = inputs.play(threat, source, np.zeros(inputs.readings.shape))
         clean = dict(detection_scores(played[label], threshold)["all"])
         scores[label] = {key: clean[key] for key in ("honest_suspected", "false_alarms_per_hour")}
-        scores[label]["longest_lost"] = tape.longest_lost(played[label].signals["estimate"][:, 0])
+        scores[label]["longest_lost"] = inputs.longest_lost(played[label].signals["estimate"][:, 0])
         if lies is not None:
             if false_alarms_per_hour is not None:
                 threshold = matched_threshold(played[label], false_alarms_per_hour)
-            unmoved, played[label] = played[label].signals["suspicion"], tape.play(threat, source, lies)[0]
+            unmoved, played[label] = played[label].signals["suspicion"], inputs.play(threat, source, lies)[0]
             by_chance = replace(played[label], signals=played[label].signals | {"suspicion": unmoved})
             scores[label]["recall_without_lie"] = detection_scores(by_chance, threshold)["all"]["recall"]
             scores[label] |= {"threshold": threshold, "detection": detection_scores(played[label], threshold)}
@@ -107,7 +107,7 @@ def _world(measured: Survey, scenario: ScenarioSource | None, changes: dict[str,
     return make_scenario(world, absent=absent, vehicles=2, target=2)
 
 
-class _Tape:
+class _LogInputs:
     """The log as a defence takes it in. Without a command, the car's own acceleration stands for it."""
 
     def __init__(self, measured: Survey, world: Scenario) -> None:

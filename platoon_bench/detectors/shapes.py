@@ -18,7 +18,7 @@ class Shapes:
 
     def __init__(self, attack: Attack, threat: Threat, seeds: Seeds) -> None:
         self.names: tuple[str, ...] = (name_of(attack.adversary),)
-        self._twins: list[Any] = []  # with the same seeds, they draw the bursts that each target's adversary does
+        self._copies: list[Any] = []  # with the same seeds, they draw the bursts that each target's adversary does
         self._drawn = np.zeros(len(seeds) * len(threat.scenario.targets), np.int64)
         if members := attack.members():
             names, keys = [name_of(each.adversary) for each in members], adversary_seeds(seeds)
@@ -26,16 +26,16 @@ class Shapes:
             drawn = drawn_members(target_seeds(keys, len(threat.scenario.targets)), len(names))
             self._drawn = np.array([self.names.index(name) for name in names])[drawn]
         elif ADVERSARIES.find(attack.adversary) is RandomAttack:
-            twin = attack.launch(threat, len(seeds))
-            twin.reset(np.ones(len(seeds), bool), adversary_seeds(seeds))
+            copy = attack.launch(threat, len(seeds))
+            copy.reset(np.ones(len(seeds), bool), adversary_seeds(seeds))
             self.names = SHAPES
-            self._twins = [each.adversary for each in twin.members] if isinstance(twin, OnEachTarget) else [twin]
+            self._copies = [each.adversary for each in copy.members] if isinstance(copy, OnEachTarget) else [copy]
 
     def planned(self, simulator: Simulator) -> Ints:
         """The place in `names` of the last tick's shape, (n,), whether or not the attack was pausing."""
-        if not self._twins:
+        if not self._copies:
             return self._drawn
-        return np.concatenate([twin.shapes_at(np.maximum(simulator.platoons.tick - 1, 0)) for twin in self._twins])
+        return np.concatenate([copy.shapes_at(np.maximum(simulator.platoons.tick - 1, 0)) for copy in self._copies])
 
 
 def is_attacked(simulator: Simulator) -> Bools:

@@ -19,29 +19,27 @@ _LATEST_START = 40  # steps; an attack that always began at once could be known 
 _GHOST_SPREAD = 0.15  # of each option's range, about the middle, where the ghost stands still
 
 
-class Squad(NamedTuple):
-    """The puppets that were trained under one threat, the newest last, and that threat's choices of sensors."""
+class Case(NamedTuple):
+    """The puppets that were trained under one threat, the newest last, and one of that threat's choices of sensors."""
 
     attackers: Sequence[Attacker]
-    choices: Sequence[tuple[str, ...]]
+    choice: tuple[str, ...]
 
 
-def puppets(squads: Sequence[Squad], world: Scenario, episodes: int, random: np.random.Generator) -> tuple[Attack, int]:
+def puppets(cases: Sequence[Case], world: Scenario, episodes: int, random: np.random.Generator) -> tuple[Attack, int]:
     """An attack with another puppet in each episode, and its number of episodes, which is about `episodes`."""
-    cases = [(squad.attackers, choice) for squad in squads for choice in squad.choices]
     size = -(-episodes // len(cases))
     return together([Attack(_variants(pool, size, random), choice) for pool, choice in cases], world), size * len(cases)
 
 
-def ghosts(squads: Sequence[Squad], world: Scenario, episodes: int, random: np.random.Generator) -> tuple[Attack, int]:
+def ghosts(cases: Sequence[Case], world: Scenario, episodes: int, random: np.random.Generator) -> tuple[Attack, int]:
     """The same for `free-form` with random options."""
-    choices = [choice for squad in squads for choice in squad.choices]
-    size, attacks = -(-episodes // len(choices)), []
-    for choice in choices:
+    size, attacks = -(-episodes // len(cases)), []
+    for _, choice in cases:
         space = FreeForm.search_space(Threat(world, choice))
         options = {key: span.at(random.normal(0.5, _GHOST_SPREAD, size).clip(0, 1)) for key, span in space.items()}
         attacks.append(Attack("free-form", choice, options=options))
-    return together(attacks, world), size * len(choices)
+    return together(attacks, world), size * len(cases)
 
 
 def _variants(pool: Sequence[Attacker], n: int, random: np.random.Generator) -> Attacker:

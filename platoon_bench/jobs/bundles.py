@@ -16,7 +16,7 @@ from platoon_env.simulation import Simulator
 
 
 class RunSpec(NamedTuple):
-    """Who plays in a job. The scenario brings the controller and the leader."""
+    """What a job runs. The scenario brings the controller and the leader."""
 
     scenario: Scenario
     defense: DefenseSource
@@ -29,7 +29,7 @@ class RunSpec(NamedTuple):
 
 
 class JobBundle(NamedTuple):
-    """A cast that is ready to travel."""
+    """A run specification that is ready to be sent to a worker."""
 
     contents: bytes | RunSpec  # by value, with what each name in it stands for; or as it is, if it has no such pickle
     key: str  # a hash of its code and of all that its factories make, so of their weights too
@@ -37,26 +37,26 @@ class JobBundle(NamedTuple):
 
     @contextmanager
     def opened(self) -> Iterator[RunSpec]:
-        """A copy of the cast, so that no job leaves anything behind for the next."""
-        cast, factories = pickle.loads(self.contents) if isinstance(self.contents, bytes) else (self.contents, {})
+        """A copy of the specification, so that no job leaves anything behind for the next."""
+        spec, factories = pickle.loads(self.contents) if isinstance(self.contents, bytes) else (self.contents, {})
         with remembering(factories):
-            yield cast
+            yield spec
 
 
-def pack(cast: RunSpec) -> JobBundle:
-    """The cast as it is now. Making it once shows which names it looks up, and what it loads."""
-    parcel = JobBundle(cast, uuid.uuid4().hex)
-    who = f"{name_of(cast.defense)}, its attack or its scenario"
+def pack(spec: RunSpec) -> JobBundle:
+    """The specification as it is now. Making it once shows which names it looks up, and what it loads."""
+    bundle = JobBundle(spec, uuid.uuid4().hex)
+    who = f"{name_of(spec.defense)}, its attack or its scenario"
     try:
         with fresh_imports(), remembering({}) as factories:
-            cast.make()
-        copy = parcel._replace(contents=pickled((cast, factories)))
-        with copy.opened() as twin:
-            twin.make()
-        parcel = copy
+            spec.make()
+        copy = bundle._replace(contents=pickled((spec, factories)))
+        with copy.opened() as copied:
+            copied.make()
+        bundle = copy
         with remembering(factories):
-            (key, modules), (again, _) = (digest((cast, factories, cast.make())) for _ in range(2))
+            (key, modules), (again, _) = (digest((spec, factories, spec.make())) for _ in range(2))
     except Exception as error:  # a user's code may hold anything; if it cannot even be made, its jobs will say so
-        return parcel._replace(doubt=f"{who} cannot be copied ({failure_of(error)})")
+        return bundle._replace(doubt=f"{who} cannot be copied ({failure_of(error)})")
     belong_together(modules)
-    return parcel._replace(key=key) if key == again else parcel._replace(doubt=f"{who} varies as it is made")
+    return bundle._replace(key=key) if key == again else bundle._replace(doubt=f"{who} varies as it is made")

@@ -39,7 +39,7 @@ class Finished(NamedTuple):
 class Cell(ABC, Generic[Result]):
     """A subclass adds its settings as fields of plain data. Its `Result` is a record that pydantic can store."""
 
-    parcel: JobBundle
+    parcel: JobBundle  # this name and that of the parameter of `run` are released ones, and this is a stored key
 
     @abstractmethod
     def run(self, cast: RunSpec) -> tuple[Result, Attacker | None]:
@@ -58,8 +58,8 @@ class Cell(ABC, Generic[Result]):
     def __call__(self) -> Finished | Failure:
         with watching() as (files, imported):
             try:
-                with self.parcel.opened() as cast:
-                    result, attacker = self.run(cast)
+                with self.parcel.opened() as spec:
+                    result, attacker = self.run(spec)
             except Exception as error:  # one of a user's class could not be sent back
                 return Failure(failure_of(error))
         forget(imported)  # so that the next job is seen to import them too

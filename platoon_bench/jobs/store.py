@@ -63,9 +63,9 @@ class Store:
             outcome = Failure(failure_of(answer)) if isinstance(answer, Exception) else answer
             yield key, outcome if isinstance(outcome, Failure) else self._save(cells[key], outcome)
 
-    def start_anew(self, parcels: Iterable[JobBundle]) -> None:
-        """Set aside every stored cell of these casts, unless a run that has done so is being resumed."""
-        keys = sorted({parcel.key for parcel in parcels if not parcel.doubt})
+    def start_anew(self, bundles: Iterable[JobBundle]) -> None:
+        """Set aside every stored cell of these bundles, unless a run that has done so is being resumed."""
+        keys = sorted({bundle.key for bundle in bundles if not bundle.doubt})
         if not (self.overwriting.is_file() and self.overwriting.read_bytes() == hash_of(keys).encode()):
             for path in sorted(self._folder.glob("cells/*.json")):
                 with suppress(*_DAMAGED):  # it is never reused

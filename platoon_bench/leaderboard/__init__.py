@@ -38,16 +38,16 @@ def run_leaderboard(
     `format` is that of the figures: "png", "pdf" or "svg".
     """
     check_type("plan", plan, Plan, "a Plan")
-    folder, parcels, settings = as_folder(out), pack_plan(plan), plan.describe()
+    folder, bundles, settings = as_folder(out), pack_plan(plan), plan.describe()
     exhibits = Exhibits(folder, versions(), {"test": split_seeds("test", plan.episodes), "training": plan.seed}, format)
     world = next(iter(plan.worlds))
-    settings["defenses"] = [{"name": name, "sha256": parcels[Place(world, name)].key} for name in settings["defenses"]]
+    settings["defenses"] = [{"name": name, "sha256": bundles[Place(world, name)].key} for name in settings["defenses"]]
     with open_store(folder, jobs, scheduler) as store:
         if overwrite:
-            store.start_anew(parcels.values())
-        harvest = run_cells(plan, parcels, store, progress)
+            store.start_anew(bundles.values())
+        cell_results = run_cells(plan, bundles, store, progress)
         results = {"format": RESULTS_FORMAT, **exhibits.origin, "settings": settings}
-        results |= {"reused_cells": harvest.reused} | score(plan, harvest)
+        results |= {"reused_cells": cell_results.reused} | score(plan, cell_results)
         store.keep_another_report("results.json", results, REPORT_FILES)
         write_json(folder / "results.json", results)
         write_report(exhibits, plan, results)

@@ -75,17 +75,17 @@ class CleanCell(Cell[Clean]):
 
     episodes: int
 
-    def run(self, cast: RunSpec) -> tuple[Clean, None]:
-        played = run_episodes(cast.scenario, cast.defense, "none", split_seeds("test", self.episodes))
-        sensors, radio = (calibrate(*cast[:2], self.episodes, radio=radio) for radio in (False, True))
-        return Clean(played.metrics, (sensors, radio), _cost(cast)), None
+    def run(self, spec: RunSpec) -> tuple[Clean, None]:
+        played = run_episodes(spec.scenario, spec.defense, "none", split_seeds("test", self.episodes))
+        sensors, radio = (calibrate(*spec[:2], self.episodes, radio=radio) for radio in (False, True))
+        return Clean(played.metrics, (sensors, radio), _cost(spec)), None
 
 
-def _cost(cast: RunSpec) -> float:
+def _cost(spec: RunSpec) -> float:
     """The median time of the simulator's tick with this defence, for each follower of a large batch."""
-    followers = cast.scenario.vehicles - 1
+    followers = spec.scenario.vehicles - 1
     n = max(1, _TIMED_BATCH // followers)
-    simulator, times = Simulator(Threat(cast.scenario), cast.defense, n), []
+    simulator, times = Simulator(Threat(spec.scenario), spec.defense, n), []
     for _ in range(_TIMED_STEPS):
         if not simulator.platoons.running.any():
             simulator.reset(np.ones(n, bool), as_seeds(range(n)))
@@ -103,18 +103,18 @@ class AttackCell(Cell[list[Played]]):
     choices: list[Choice]  # of sensors, the most harmful first
     at_once: int | None
     budget: float
-    attacker: str | None  # None plays the cast's attack, which is a user's
+    attacker: str | None  # None plays the bundle's attack, which is a user's
     effort: Effort
     seed: int
     thresholds: tuple[float, float]  # those of `Clean`
 
-    def run(self, cast: RunSpec) -> tuple[list[Played], Attacker | None]:
+    def run(self, spec: RunSpec) -> tuple[list[Played], Attacker | None]:
         if self.attacker is None:
-            task, entries = own_task(cast, self.choices, self.seed)
+            task, entries = own_task(spec, self.choices, self.seed)
         else:
             kind = ATTACKERS[self.attacker]
-            threat = Threat(cast.scenario, self.choices[0], self.budget, kind.knowledge, self.at_once)
-            task = Task(threat, self.choices if kind.moves else self.choices[:1], cast.defense, self.seed)
+            threat = Threat(spec.scenario, self.choices[0], self.budget, kind.knowledge, self.at_once)
+            task = Task(threat, self.choices if kind.moves else self.choices[:1], spec.defense, self.seed)
             entries = kind.prepare(task, **self.effort)
         if not entries:
             return [], None
@@ -123,7 +123,7 @@ class AttackCell(Cell[list[Played]]):
         chosen = choose(attacks, task, whole, max(_LEAST_TRIAL, self.episodes // 12))
         results = [self._blank(entry, each, whole) for entry, each in zip(entries, chosen, strict=True)]
         try:
-            self._play(team([each.attack for each in chosen], whole), results, cast)
+            self._play(team([each.attack for each in chosen], whole), results, spec)
         except UncopyableError as error:  # no fault of the defence, so it keeps its rank
             warnings.warn(f"{error}; the planner is left out", stacklevel=1)
             return [], None
@@ -137,10 +137,10 @@ class AttackCell(Cell[list[Played]]):
         terms = script, dict(attack.options), sensors, *limits, chosen.harms
         return Played(entry.family, entry.variant, *terms, trained=_is_trained(attack))
 
-    def _play(self, everyone: Attack, results: list[Played], cast: RunSpec) -> None:
+    def _play(self, everyone: Attack, results: list[Played], spec: RunSpec) -> None:
         """Fill in the results, one for each member of the team."""
-        seeds, threat = split_seeds("test", self.episodes), everyone.threat(cast.scenario)
-        size = max(1, _ROW_TICKS_AT_ONCE // (cast.scenario.ticks * len(results)))
+        seeds, threat = split_seeds("test", self.episodes), everyone.threat(spec.scenario)
+        size = max(1, _ROW_TICKS_AT_ONCE // (spec.scenario.ticks * len(results)))
         threshold, highest = self.thresholds[threat.on_link], 0.0
 
         def count(simulator: Simulator) -> NDArray[np.int8]:
@@ -155,7 +155,7 @@ class AttackCell(Cell[list[Played]]):
             ).T
 
         for chunk in (seeds[first : first + size] for first in range(0, len(seeds), size)):
-            played = run_episodes(cast.scenario, cast.defense, everyone, [*chunk] * len(results), {"counts": count})
+            played = run_episodes(spec.scenario, spec.defense, everyone, [*chunk] * len(results), {"counts": count})
             counts = (played.signals["counts"] * played.live[..., None]).sum(axis=0).tolist()
             for row, (metrics, (alarms, attacked, hits)) in enumerate(zip(played.metrics, counts, strict=True)):
                 result = results[row // len(chunk)]

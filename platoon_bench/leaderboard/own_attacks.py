@@ -41,21 +41,21 @@ def within(source: AdversarySource, threat: Threat, choices: list[Choice]) -> At
     return Attack(source, share.sensors, share.budget, share.knowledge, at_once=at_once)
 
 
-def own_task(cast: RunSpec, choices: list[Choice], seed: int) -> tuple[Task, list[Entry]]:
-    """The cast's attack with the choices that it can take; and also without `jam`, which may drop its own lie.
+def own_task(spec: RunSpec, choices: list[Choice], seed: int) -> tuple[Task, list[Entry]]:
+    """The user's attack with the choices that it can take; and also without `jam`, which may drop its own lie.
 
     A trained attacker takes any. Another attack that names its own sensors keeps them.
     """
-    attack, share, factory = cast.attack, cast.attack.threat(cast.scenario), ADVERSARIES.find(cast.attack.adversary)
+    attack, share, factory = spec.attack, spec.attack.threat(spec.scenario), ADVERSARIES.find(spec.attack.adversary)
     shares = [share.sensors]
-    if isinstance(factory, Attacker) or "sensors" not in threat_defaults(factory, cast.scenario):
+    if isinstance(factory, Attacker) or "sensors" not in threat_defaults(factory, spec.scenario):
         home = next(choice for choice in choices if set(share.sensors) <= set(choice))
         others = {sensor_names((there := moved(attack, home, choice)).sensors or ()): there for choice in choices}
-        shares += [own for own, there in others.items() if own != share.sensors and _can_play(there, cast.scenario)]
+        shares += [own for own, there in others.items() if own != share.sensors and _can_play(there, spec.scenario)]
     entries, lying = [Entry(attack)], dataclasses.replace(attack, sensors=without_jam(share).sensors)
-    if lying.sensors != share.sensors and _can_play(lying, cast.scenario):
+    if lying.sensors != share.sensors and _can_play(lying, spec.scenario):
         entries.append(Entry(lying, variant="without jam"))
-    return Task(share, shares, cast.defense, seed), entries
+    return Task(share, shares, spec.defense, seed), entries
 
 
 def _can_play(attack: Attack, scenario: Scenario) -> bool:

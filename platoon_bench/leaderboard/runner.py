@@ -31,7 +31,7 @@ NO_FIRST_CRASH = "no earlier puppet had added a crash"
 
 
 def pack_plan(plan: Plan) -> dict[Place, JobBundle]:
-    """A parcel for each clean cell, which our attackers share, and for each cell of a user's attack.
+    """A bundle for each clean cell, which our attackers share, and for each cell of a user's attack.
 
     A defence that cannot be found, and an attack that cannot be made or fits no threat, are refused here.
     """
@@ -48,20 +48,20 @@ def pack_plan(plan: Plan) -> dict[Place, JobBundle]:
     if unfit := sorted(set(range(len(plan.attacks))) - {number for *_, number in attacks}):
         name = name_of(plan.attacks[unfit[0]])
         raise PlatoonError(f"the attack {name!r} works on none of the threats' channels; name its own with --threats")
-    parcels: dict[Place, JobBundle] = {}
+    bundles: dict[Place, JobBundle] = {}
     for label, defense in plan.entrants.items():
         for world in plan.worlds:
-            parcels[Place(world, label)] = pack(RunSpec(plan.world_of(world, label).scenario, defense))
+            bundles[Place(world, label)] = pack(RunSpec(plan.world_of(world, label).scenario, defense))
         for (world, threat, number), attack in attacks.items() if label not in YARDSTICKS else ():
-            parcels[Place(world, label, threat, number)] = pack(RunSpec(plan.worlds[world].scenario, defense, attack))
-    return parcels
+            bundles[Place(world, label, threat, number)] = pack(RunSpec(plan.worlds[world].scenario, defense, attack))
+    return bundles
 
 
 def run_cells(
-    plan: Plan, parcels: dict[Place, JobBundle], store: Store, progress: Callable[[int, int], None]
+    plan: Plan, bundles: dict[Place, JobBundle], store: Store, progress: Callable[[int, int], None]
 ) -> CellResults:
     """First the clean cells, since the others score detection at the thresholds that these find."""
-    harvest, pairs = CellResults(), [place for place in parcels if not place.threat]
+    cell_results, pairs = CellResults(), [place for place in bundles if not place.threat]
     rows = [pair._replace(threat=threat) for pair in pairs for threat in plan.threats_in(pair.world)]
     depths = {name: _depths(plan.threats_in(name), world.scenario) for name, world in plan.worlds.items()}
     tiers = [[row for row in rows if depths[row.world][row.threat] == depth] for depth in range(len(plan.threats))]
@@ -70,34 +70,36 @@ def run_cells(
         for (name, kind), tier in product(ATTACKERS.items(), filter(None, tiers))
         if name in plan.attackers
     ]
-    waves.append([place for place in parcels if place.threat])
+    waves.append([place for place in bundles if place.threat])
     total = len(pairs) + sum(map(len, waves))
 
     def run(cells: Mapping[Place, Cell[Result]], results: dict[Place, Done[Result]]) -> None:
         for place, outcome in store.run(cells):
             if isinstance(outcome, Failure):
-                harvest.failures[place] = outcome.cause
+                cell_results.failures[place] = outcome.cause
                 where = ", ".join(filter(None, (*place[:3], plan.name_of_attacker(place.attacker))))
                 warnings.warn(f"failed: {where}: {outcome.cause}", stacklevel=1)
             else:
                 results[place] = outcome
-            progress(harvest.settled, total)
+            progress(cell_results.settled, total)
 
     def attack_cell(place: Place) -> AttackCell:
-        ours, thresholds = isinstance(place.attacker, str), harvest.clean[place.pair].result.thresholds
+        ours, thresholds = isinstance(place.attacker, str), cell_results.clean[place.pair].result.thresholds
         name, effort = (str(place.attacker), plan.attackers[str(place.attacker)]) if ours else (None, {})
-        terms = _choices(place, plan, harvest), at_once_of(place.threat), plan.budget, name, effort, plan.seed
-        return AttackCell(parcels[place.pair if ours else place], plan.episodes, *terms, thresholds)
+        terms = _choices(place, plan, cell_results), at_once_of(place.threat), plan.budget, name, effort, plan.seed
+        return AttackCell(bundles[place.pair if ours else place], plan.episodes, *terms, thresholds)
 
-    run({pair: CleanCell(parcels[pair], plan.episodes) for pair in pairs}, harvest.clean)
-    harvest.certificates |= {row: _certificate(row, plan) for row in rows if row.pair in harvest.clean}
+    run({pair: CleanCell(bundles[pair], plan.episodes) for pair in pairs}, cell_results.clean)
+    cell_results.certificates |= {row: _certificate(row, plan) for row in rows if row.pair in cell_results.clean}
     for wave in waves:
-        places = [place for place in wave if place.pair in harvest.clean]
+        places = [place for place in wave if place.pair in cell_results.clean]
         if not plan.exhaustive:
-            harvest.skipped |= {place: why for place in places if (why := _why_needless(place, plan, harvest))}
-        run({place: attack_cell(place) for place in places if place not in harvest.skipped}, harvest.played)
+            cell_results.skipped |= {
+                place: why for place in places if (why := _why_needless(place, plan, cell_results))
+            }
+        run({place: attack_cell(place) for place in places if place not in cell_results.skipped}, cell_results.played)
     progress(total, total)
-    return harvest
+    return cell_results
 
 
 def _meets(kind: Kind, entrant: str) -> bool:
@@ -129,7 +131,7 @@ def _depths(threats: tuple[str, ...], scenario: Scenario) -> dict[str, int]:
     return {threat: depth(threat) for threat in threats}
 
 
-def _choices(place: Place, plan: Plan, harvest: CellResults) -> list[Choice]:
+def _choices(place: Place, plan: Plan, cell_results: CellResults) -> list[Choice]:
     """For one of our attackers, first the choice on which some attack has done most harm so far.
 
     A proof does not depend on which sensors lie, so a learner that checks one takes that choice alone.
@@ -138,37 +140,37 @@ def _choices(place: Place, plan: Plan, harvest: CellResults) -> list[Choice]:
     choices = choices_of(place.threat, scenario)
     if isinstance(place.attacker, int):
         return choices
-    trials = [attack.harms for cell, attack in harvest.attacks_under(place, scenario) if cell.row == place.row]
+    trials = [attack.harms for cell, attack in cell_results.attacks_under(place, scenario) if cell.row == place.row]
 
     def harms(choice: Choice) -> list[float]:
         return sorted((each[",".join(choice)] for each in trials if each), reverse=True)
 
-    checks_a_proof = ATTACKERS[place.attacker].learns and harvest.certificates[place.row].collision_free
+    checks_a_proof = ATTACKERS[place.attacker].learns and cell_results.certificates[place.row].collision_free
     return sorted(choices, key=harms, reverse=True)[: 1 if checks_a_proof and not plan.exhaustive else None]
 
 
-def _why_needless(place: Place, plan: Plan, harvest: CellResults) -> str | None:
+def _why_needless(place: Place, plan: Plan, cell_results: CellResults) -> str | None:
     """Why one of our attackers could hardly add a crash to those that the earlier ones have found."""
     if isinstance(place.attacker, int):
         return None
-    kind, clean = ATTACKERS[place.attacker], harvest.clean[place.pair].result
-    attacks = [attack for _, attack in harvest.attacks_under(place, plan.worlds[place.world].scenario)]
+    kind, clean = ATTACKERS[place.attacker], cell_results.clean[place.pair].result
+    attacks = [attack for _, attack in cell_results.attacks_under(place, plan.worlds[place.world].scenario)]
     # One that sees only its own sensors has something to show, even where those that see more have crashed every seed.
     rivals = [each for each in attacks if kind.knowledge == "full" or each.knowledge == "sensors"]
     if rivals and table(rivals, "collisions").any(axis=0).all():
         return FALLEN
-    is_proven = harvest.certificates[place.row].collision_free
+    is_proven = cell_results.certificates[place.row].collision_free
     if kind.costly and is_proven and attacks and not table(attacks, "collisions").any():
         return PROVEN
 
     def added(metric: str, by: list[Played] = attacks) -> Any:
         return table(by, metric) - np.array([each.get(metric) for each in clean.episodes])
 
-    if kind.costly and place._replace(attacker=SCOUT) in harvest.played:
+    if kind.costly and place._replace(attacker=SCOUT) in cell_results.played:
         signs = added("collisions") > 0, added("min_gap") < -YIELD, added("max_platoon_error") > YIELD
         if not np.any(signs):
             return FIRM
-    if kind.follows and place._replace(attacker=kind.follows) in harvest.played:
+    if kind.follows and place._replace(attacker=kind.follows) in cell_results.played:
         puppets = [each for each in attacks if each.knowledge == "full"]
         if not np.any(added("collisions", puppets) > 0):
             return NO_FIRST_CRASH

@@ -56,45 +56,45 @@ def run_sweep(
     """
     from platoon_bench.sweep.figure import sweep_figure  # a worker needs no matplotlib
 
-    cast = RunSpec(make_scenario(scenario), defense, as_attack(attack))
+    spec = RunSpec(make_scenario(scenario), defense, as_attack(attack))
     folder, values = as_folder(out), checked_values(vary)
     episodes = checked_count("episodes", episodes, 1, MAX_ENVS)
     as_seeds([seed])
     exhibits = Exhibits(folder, versions(), {"episodes": range(seed, seed + episodes)}, format)
     values = beside_acc(values, defense) if cost else values
     with fresh_imports():
-        casts = [
-            changed(cast._replace(defense=values.get("defense", [defense])[0]), each) for each in combinations(values)
+        specs = [
+            changed(spec._replace(defense=values.get("defense", [defense])[0]), each) for each in combinations(values)
         ]
-    parcels = [pack(each) for each in casts]
-    cells = {each.key: SweepCell(each, episodes, int(seed), bool(cost)) for each in parcels}  # equal points are one
+    bundles = [pack(each) for each in specs]
+    cells = {each.key: SweepCell(each, episodes, int(seed), bool(cost)) for each in bundles}  # equal points are one
     shown = {key: _labels(each) for key, each in values.items()}
     rows, reused = combinations(shown), 0
     with open_store(folder, jobs, scheduler) as store:
         if overwrite:
-            store.start_anew(parcels)
+            store.start_anew(bundles)
         outcomes = {}
         for key, outcome in store.run(cells):
             outcomes[key] = outcome
             progress(len(outcomes), len(cells))
-        for row, parcel in zip(rows, parcels, strict=True):
-            if isinstance(outcome := outcomes[parcel.key], Failure):
+        for row, bundle in zip(rows, bundles, strict=True):
+            if isinstance(outcome := outcomes[bundle.key], Failure):
                 place = ", ".join(f"{key}={value}" for key, value in row.items())
                 warnings.warn(f"a point failed, at {place}: {outcome.cause}", stacklevel=1)
                 row |= {"crash_rate": None, "error": outcome.cause}
             else:
                 row |= outcome.result.columns()
                 reused += outcome.reused
-        settings = {"scenario": cast.scenario.describe(), "defense": defense, "attack": vars(cast.attack)}
+        settings = {"scenario": spec.scenario.describe(), "defense": defense, "attack": vars(spec.attack)}
         settings = _described(settings | {"vary": shown, "seed": seed})
         results = {"format": SWEEP_FORMAT, **exhibits.origin, "settings": settings, "rows": rows}
         store.keep_another_report("sweep.json", results, _REPORT_FILES)
         write_json(folder / "sweep.json", results)
-        attacker = "each attack" if "attack" in values else name_of(cast.attack.adversary)
+        attacker = "each attack" if "attack" in values else name_of(spec.attack.adversary)
         who = versus(attacker, "each defence" if "defense" in values else name_of(defense))
         title = f"{who}, {counted(episodes, 'episode')}"
         exhibits.table("sweep", rows, sweep_table(results)._replace(caption=f"{title}."))
-        exhibits.figure("sweep", sweep_figure(rows, shown, title, casts[0].attack.threat(casts[0].scenario).sensors))
+        exhibits.figure("sweep", sweep_figure(rows, shown, title, specs[0].attack.threat(specs[0].scenario).sensors))
     return results | {"reused_cells": reused}
 
 

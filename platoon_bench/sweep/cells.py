@@ -49,22 +49,22 @@ class Outcome:
 
 @dataclass(frozen=True)
 class SweepCell(Cell[Outcome]):
-    """The cast on `episodes` seeds from `seed` on."""
+    """The run on `episodes` seeds from `seed` on."""
 
     episodes: int
     seed: int
     cost: bool  # whether it also drives with no attack
 
-    def run(self, cast: RunSpec) -> tuple[Outcome, None]:
-        played = run_episodes(*cast, seeds := range(self.seed, self.seed + self.episodes))
-        summary, guarantee = played.summary, monitor(played, cast.defense, cast.attack)
+    def run(self, spec: RunSpec) -> tuple[Outcome, None]:
+        played = run_episodes(*spec, seeds := range(self.seed, self.seed + self.episodes))
+        summary, guarantee = played.summary, monitor(played, spec.defense, spec.attack)
         counts = {"crash_rate": summary["crashes"], "split_rate": summary["splits"]}
         rates = {name: Estimate(n / self.episodes, *rate_interval(n, self.episodes)) for name, n in counts.items()}
         means = {name: _mean([each.get(key) for each in played.metrics]) for key, name in _MEANS.items()}
         if self.cost:
-            clean = run_episodes(cast.scenario, cast.defense, "none", seeds).metrics
+            clean = run_episodes(spec.scenario, spec.defense, "none", seeds).metrics
             means["clean_time_gap"] = time_gap = _mean([each["mean_time_gap"] for each in clean])
-            middle, high, low = (each and cars_per_hour(each, cast.scenario) for each in time_gap)
+            middle, high, low = (each and cars_per_hour(each, spec.scenario) for each in time_gap)
             means["cars_per_hour"] = Estimate(middle, low, high)
         return Outcome(summary, rates | means, guarantee["collision_free"], guarantee["exceeded"]), None
 

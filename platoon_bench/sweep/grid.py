@@ -25,7 +25,7 @@ from platoon_env.storage import plain
 
 MAX_POINTS = 10_000
 _LIMITS = ("budget", "at_once")  # of the threat
-_PLAYERS = ("defense", "attack")
+_FACTORIES = ("defense", "attack")
 
 
 class _Acc(str):
@@ -63,19 +63,19 @@ def combinations(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())]
 
 
-def changed(cast: RunSpec, values: dict[str, Any]) -> RunSpec:
-    """The cast at one point. A value that cannot run is refused here, before any work is done."""
+def changed(spec: RunSpec, values: dict[str, Any]) -> RunSpec:
+    """The run at one point. A value that cannot run is refused here, before any work is done."""
     if values.get("defense") is _ACC:
-        scenario, _, attack = changed(cast, {key: value for key, value in values.items() if key != "defense"})
+        scenario, _, attack = changed(spec, {key: value for key, value in values.items() if key != "defense"})
         headway = {"headway": scenario.headway} if values.keys() & {"headway", "scenario.headway"} else {}
         return RunSpec(make_scenario(with_acc(scenario), **headway), NO_DEFENSE, attack)
-    scenario, defense, attack = cast._replace(defense=values.get("defense", cast.defense))
+    scenario, defense, attack = spec._replace(defense=values.get("defense", spec.defense))
     attack = dataclasses.replace(attack, adversary=values.get("attack", attack.adversary))
     changes: dict[str, dict[str, Any]] = {"scenario": {}, "attack": {}, "defense": {}}
     for key, value in values.items():
         if key in _LIMITS:
             attack = dataclasses.replace(attack, **{key: value})
-        elif key not in _PLAYERS:
+        elif key not in _FACTORIES:
             owner, name = _owner(key, scenario, defense, attack)
             if name in {"attack": attack.options, "defense": split_options(name_of(defense))[1]}.get(owner, ()):
                 raise PlatoonError(f"{key} is both varied and given a fixed value; leave one of them out")
@@ -112,7 +112,7 @@ def _owner(key: str, scenario: Scenario, defense: DefenseSource, attack: Attack)
     if not owners and key == "sensors":
         raise PlatoonError("a sweep cannot vary the sensors; vary attacks that have their own, or use `platoon bench`")
     if not owners:
-        raise unknown("key to vary", key, [*_LIMITS, *_PLAYERS, *itertools.chain(*known.values())])
+        raise unknown("key to vary", key, [*_LIMITS, *_FACTORIES, *itertools.chain(*known.values())])
     if len(owners) > 1 or key in COLUMNS:
         raise PlatoonError(f"{key} is ambiguous; write {' or '.join(f'{owner}.{key}' for owner in owners)}")
     return owners[0], key

@@ -48,7 +48,7 @@ def test_its_copy_stays_in_step_and_an_episode_is_the_same_in_any_batch(world, m
     for _ in range(scenario.ticks):
         simulator.step(adversary.inject(simulator.view()))
     assert simulator.injection.any()
-    np.testing.assert_array_equal(adversary._rehearsals[0]._simulator.state[::8], simulator.state)
+    np.testing.assert_array_equal(adversary._lookaheads[0]._simulator.state[::8], simulator.state)
     monkeypatch.setattr(planner, "_ROWS", 16)
     assert (
         run_episodes(scenario, "zhao", PLANNER, range(3)).metrics[2:]

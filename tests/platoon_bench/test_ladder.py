@@ -105,12 +105,12 @@ def test_effort_goes_where_a_defence_yields_and_zeros_are_marked(board):
 def test_ppo_follows_where_a_puppet_has_crashed_some_seeds_and_runs_if_it_is_alone():
     def skipped(earlier, crashed):
         calm = [{"collisions": 0}] * 2
-        harvest = CellResults({Place("road", "average"): Done(Clean(calm, (0, 0), 0), None, False)})
+        results = CellResults({Place("road", "average"): Done(Clean(calm, (0, 0), 0), None, False)})
         for name in earlier:
             attack = Played("", "", None, {}, "y1", 25, "full", None, {}, [{"collisions": crashed}, *calm[1:]])
-            harvest.played[Place("road", "average", "gap", name)] = Done([attack], None, False)
-        harvest.certificates[row := Place("road", "average", "gap")] = Certificate(None, "")
-        return _why_needless(row._replace(attacker="ppo-puppet"), Plan(), harvest)
+            results.played[Place("road", "average", "gap", name)] = Done([attack], None, False)
+        results.certificates[row := Place("road", "average", "gap")] = Certificate(None, "")
+        return _why_needless(row._replace(attacker="ppo-puppet"), Plan(), results)
 
     assert [skipped(["cma-puppet"], crashed) for crashed in (0, 1)] == [NO_FIRST_CRASH, None]
     assert skipped([], 0) is None

@@ -132,9 +132,9 @@ def test_a_key_is_the_same_in_another_process_and_no_two_casts_share_one():
 from platoon_bench.jobs.bundles import RunSpec, pack
 from platoon_env import Attack, make_scenario
 from platoon_env.registry import ADVERSARIES, DEFENSES
-casts = [RunSpec(make_scenario(world), name) for world in ("field", "road") for name in DEFENSES.built_in]
-casts += [RunSpec(make_scenario(), "median", Attack(name)) for name in ("random", "oco-breaker", "planner")]
-keys = [pack(cast).key for cast in casts[::ORDER]][::ORDER]
+specs = [RunSpec(make_scenario(world), name) for world in ("field", "road") for name in DEFENSES.built_in]
+specs += [RunSpec(make_scenario(), "median", Attack(name)) for name in ("random", "oco-breaker", "planner")]
+keys = [pack(spec).key for spec in specs[::ORDER]][::ORDER]
 """
     here = {"ORDER": 1}
     exec(program, here)
