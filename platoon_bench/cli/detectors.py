@@ -3,8 +3,6 @@
 import textwrap
 from collections.abc import Mapping
 from contextlib import nullcontext
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,12 +21,12 @@ from platoon_bench.cli.options import (
     WorldOptions,
     kept_defenses,
 )
-from platoon_bench.detectors.comparison import SCORES, score_detector, without_curve
+from platoon_bench.detectors.comparison import SCORES, overall_row, score_detector, without_curve
 from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import BROKEN_BOUND, sound_alarm
 from platoon_bench.reports.outputs import Unfinished, check_folder, producing
-from platoon_bench.reports.tables import print_star_note
+from platoon_bench.reports.tables import defense_table, print_star_note
 from platoon_bench.reports.terminal import print_json, print_table, progress_bar, say
 from platoon_env.detection import FITTED_KINDS, NAME, check_defense
 from platoon_env.errors import MissingSensorError, check_keys
@@ -37,6 +35,14 @@ from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import DEFENSES, label_of
 from platoon_env.scenarios import Scenario, platoon_model
 from platoon_env.storage import claiming, is_finished
+
+_DRIVING = {
+    "crashes": "crashes",
+    "rms_spacing_error": "RMS, m",
+    "worst_error": "worst, m",
+    "bound": "bound, m",
+    "clean_mean_time_gap": "clean gap, s",
+}
 
 
 def compare(
@@ -69,7 +75,7 @@ def compare(
                 if scores[name]["guarantee"]["exceeded"]:
                     sound_alarm(f"{name}: {BROKEN_BOUND}")
         ranked = dict(sorted(scores.items(), key=lambda item: -(item[1]["detection"]["all"]["f1"] or 0)))
-        if out is not None and unfinished is not None:
+        if unfinished is not None:
             from platoon_bench.detectors.comparison_files import write_comparison
             from platoon_bench.detectors.datasets import describe_attack
 
@@ -94,42 +100,27 @@ def _can_run(defense: str, scenario: Scenario) -> bool:
 
 
 def _print_comparison(ranked: dict[str, dict[str, Any]], title: str) -> None:
-    def table(heading: str, columns: Mapping[str, tuple[str, ...]]) -> None:
-        """Each column is a header, with the keys that lead to its value in a score."""
-        rows = [
-            [label_of(name), *(reduce(getitem, keys, score) for keys in columns.values())]
-            for name, score in ranked.items()
-        ]
-        print_table(["defence", *columns], rows, heading)
+    overall = [overall_row(name, score) for name, score in ranked.items()]
 
-    table(title, {header: ("detection", "all", key) for key, header in SCORES.items()})
+    def table(heading: str, headings: Mapping[str, str]) -> None:
+        print_table(*defense_table(overall, headings, heading)._replace(caption=heading))
+
+    table(title, SCORES)
     if unmatched := [name for name, score in ranked.items() if not score["threshold_matched"]]:
         print(
             textwrap.fill(f"No threshold keeps {', '.join(unmatched)} to that rate but one that is never passed.", 80)
         )
     shapes = next(iter(ranked.values()))["attacks"]  # every defence meets the same
     if len(shapes) > 1:
-        table("F1 for each shape of the attack", {shape: ("attacks", shape, "f1") for shape in shapes})
-    alarms = {
-        "matched, clean": ("clean_false_alarms_per_hour",),
-        "matched, attacked": ("detection", "all", "false_alarms_per_hour"),
-        "own, clean": ("clean_summary", "false_alarms_per_hour"),
-    }
-    table("False alarms an hour, at the matched threshold and at the defence's own", alarms)
-    shares = {
-        "matched, clean": ("clean_honest_suspected",),
-        "matched, attacked": ("detection", "all", "honest_suspected"),
-        "own, clean": ("clean_summary", "honest_suspected"),
-    }
-    table("The share of honest readings in alarm, since an endless alarm counts once above", shares)
-    driving = {
-        "crashes": ("summary", "crashes"),
-        "RMS, m": ("summary", "rms_spacing_error"),
-        "worst, m": ("guarantee", "worst_error"),
-        "bound, m": ("guarantee", "bound"),
-        "clean gap, s": ("clean_summary", "mean_time_gap"),
-    }
-    table("Driving at its own threshold: crashes, spacing error, and time gap", driving)
+        f1 = {name: [score["attacks"][shape]["f1"] for shape in shapes] for name, score in ranked.items()}
+        rows = [[label_of(name), *each] for name, each in f1.items()]
+        print_table(["defence", *shapes], rows, "F1 for each shape of the attack")
+    for key, heading in (
+        ("false_alarms_per_hour", "False alarms an hour, at the matched threshold and at the defence's own"),
+        ("honest_suspected", "The share of honest readings in alarm, since an endless alarm counts once above"),
+    ):
+        table(heading, {f"clean_{key}": "matched, clean", key: "matched, attacked", f"own_clean_{key}": "own, clean"})
+    table("Driving at its own threshold: crashes, spacing error, and time gap", _DRIVING)
     print_star_note(ranked)
 
 

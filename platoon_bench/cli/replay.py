@@ -66,7 +66,7 @@ def replay(
         found = replaying.replay(read, names, attack, scenario, changes, false_alarms, seed)
         added = f"with {attack.adversary} added to {','.join(attack.threat(found.scenario).sensors)}"
         title = readable(f"{log.name}, {'clean' if attack.adversary == 'none' else added}")
-        if out is not None and unfinished is not None:
+        if unfinished is not None:
             settings = {"attack": describe_attack(attack, attack.threat(found.scenario)), "seed": seed}
             write_replay(exhibits, unfinished, found, settings, title)
     for remark in (*read.notes, *(f"warning: {each}" for each in found.warnings)):

@@ -10,8 +10,7 @@ import numpy as np
 from platoon_bench.detectors.shapes import Shapes, is_attacked
 from platoon_bench.reports.monitor import monitor
 from platoon_env.attack import AttackSource, as_attack
-from platoon_env.episodes import Episodes, Probe, by_platoon, run_episodes
-from platoon_env.episodes import calibrate as calibrate
+from platoon_env.episodes import Episodes, Probe, by_platoon, calibrate, run_episodes
 from platoon_env.kernels import as_seeds, split_seeds
 from platoon_env.limits import check_memory
 from platoon_env.metrics import (
@@ -33,6 +32,7 @@ _LABELLED: dict[str, Probe] = {
 _ON_RADIO: dict[str, Probe] = {name: operator.attrgetter(name) for name in RADIO_SIGNALS}
 
 SCORES = {"f1": "F1", "precision": "precision", "recall": "recall", "auroc": "AUROC", "delay": "delay, s"}
+Scores = Mapping[str, Mapping[str, Any]]  # of `score_detector`, by defence
 
 
 def score_detector(
@@ -96,6 +96,22 @@ def score_detector(
 def without_curve(score: Mapping[str, Any]) -> dict[str, Any]:
     """A result of `score_detector` less its curve, which would be most of its JSON."""
     return {key: value for key, value in score.items() if key != "curve"}
+
+
+def overall_row(name: str, score: Mapping[str, Any]) -> dict[str, Any]:
+    """A result of `score_detector` as a row of `defenses.csv`."""
+    return {
+        "defense": name,
+        "threshold": score["threshold"],
+        **score["detection"]["all"],
+        "clean_false_alarms_per_hour": score["clean_false_alarms_per_hour"],
+        **{key: score["summary"][key] for key in ("episodes", "crashes", "rms_spacing_error")},
+        **{key: score["guarantee"][key] for key in ("worst_error", "bound")},
+        "own_clean_false_alarms_per_hour": score["clean_summary"]["false_alarms_per_hour"],
+        "clean_mean_time_gap": score["clean_summary"]["mean_time_gap"],
+        **{key: score[key] for key in ("threshold_matched", "clean_honest_suspected")},
+        "own_clean_honest_suspected": score["clean_summary"]["honest_suspected"],
+    }
 
 
 def _of_targets(probes: dict[str, Probe]) -> dict[str, Probe]:

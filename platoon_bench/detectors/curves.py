@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from platoon_bench.detectors.comparison import Scores
 from platoon_bench.reports.plots import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, panels
 from platoon_env.arrays import Floats
 from platoon_env.metrics import Curve
@@ -15,10 +16,9 @@ from platoon_env.registry import label_of
 _COLOURS = (BLACK, RED, BLUE, GREEN, ORANGE, PINK, SKY)
 _DASHES = ("-", "--", ":", "-.")
 _RAREST = 1e-5  # the false-positive rate at which the log axis begins
-_Scores = Mapping[str, Mapping[str, Any]]  # of `score_detector`, by defence
 
 
-def roc_figure(scores: _Scores, title: str) -> Figure:
+def roc_figure(scores: Scores, title: str) -> Figure:
     """Recall against the false-positive rate: the whole range, and beside it a log axis, where detectors work."""
     figure, (whole, rare) = panels(1, f"ROC curves. {title}", columns=2, height=4.6, sharex=False)
     for score, style in _styled(scores):
@@ -31,7 +31,7 @@ def roc_figure(scores: _Scores, title: str) -> Figure:
     return _finished(figure, scores, "auroc", "AUROC")
 
 
-def precision_recall_figure(scores: _Scores, title: str) -> Figure:
+def precision_recall_figure(scores: Scores, title: str) -> Figure:
     """Precision against recall."""
     figure, (axis,) = panels(1, f"Precision-recall curves. {title}", height=5.6)
     for score, style in _styled(scores):
@@ -45,7 +45,7 @@ def precision_recall_figure(scores: _Scores, title: str) -> Figure:
     return _finished(figure, scores, "f1", "F1")
 
 
-def _styled(scores: _Scores) -> Iterator[tuple[Mapping[str, Any], dict[str, Any]]]:
+def _styled(scores: Scores) -> Iterator[tuple[Mapping[str, Any], dict[str, Any]]]:
     """The defences that have a curve, each with a line of its own."""
     for place, score in enumerate(scores.values()):
         if score["curve"]["threshold"]:
@@ -74,7 +74,7 @@ def _filled_in(curve: Curve) -> tuple[Floats, Floats]:
     return np.asarray(np.interp(places, points, false)), np.asarray(np.interp(places, points, recall))
 
 
-def _finished(figure: Figure, scores: _Scores, key: str, heading: str) -> Figure:
+def _finished(figure: Figure, scores: Scores, key: str, heading: str) -> Figure:
     for axis in figure.axes:
         axis.set_ylim(-0.02, 1.02)
     drawn = [name for name, score in scores.items() if score["curve"]["threshold"]]

@@ -12,8 +12,7 @@ from platoon_bench.reports import plots
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import Unfinished
 from platoon_bench.reports.pages import write_csv
-from platoon_bench.reports.tables import star_note, table_of
-from platoon_env.registry import label_of
+from platoon_bench.reports.tables import defense_table
 from platoon_env.scenarios import GAP_SENSORS, SENSORS, SPEED_SENSORS
 from platoon_env.storage import write_json, write_whole
 
@@ -51,15 +50,14 @@ def write_replay(
         | {f"attacked_{key}": value for key, value in score.get("detection", {}).get("all", {}).items()}
         for name, score in found.defenses.items()
     ]
-    headings = {"defense": "defence", **CLEAN}
+    headings = dict(CLEAN)
     if "recall_without_lie" in rows[0]:
         headings |= {f"attacked_{key}": f"attacked: {name}" for key, name in SCORES.items()}
         headings["recall_without_lie"] = "recall without the lie"
-    shown = [row | {"defense": label_of(row["defense"])} for row in rows]
     with unfinished.replacing_all(*exhibits.outdated("replay")):
         write_whole(out / "scenario.toml", "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
         write_csv(out / "leader.csv", drive)
-        exhibits.table("defenses", rows, table_of(shown, headings, f"{title}.{star_note(found.defenses)}"))
+        exhibits.table("defenses", rows, defense_table(rows, headings, title))
         exhibits.figure("replay", replay_figure(found, title))
         manifest = {"format": REPLAY_FORMAT, **exhibits.origin, "scenario": found.scenario.describe()}
         write_json(out / "replay.json", manifest | settings | described(found))

@@ -5,10 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from adversaries.threats import at_once_of, choices_of
+from adversaries.threats import THREATS, at_once_of, channels_of, choices_of
 from platoon_bench.leaderboard.attackers import ATTACKERS, Effort
-from platoon_bench.leaderboard.threat_descriptions import THREATS as THREATS
-from platoon_bench.leaderboard.threat_descriptions import channels_of
 from platoon_bench.reports.pages import distinct
 from platoon_bench.reports.road_space import ACC, ACC_LABEL, NO_DEFENSE, with_acc
 from platoon_env.errors import PlatoonError, check_keys
@@ -34,11 +32,6 @@ class World(NamedTuple):
     threats: tuple[str, ...] | None = None  # the only ones of a plan that are run here; None for all
 
 
-def built_in_world(name: str) -> World:
-    """A built-in scenario."""
-    return World(make_scenario(name), f"--scenario {name}")
-
-
 def usual_worlds(own_threats: tuple[str, ...] = ()) -> dict[str, World]:
     """The full leaderboard's worlds. Threats that a user has made up are run on the road and in the field."""
     ladders = {
@@ -47,7 +40,7 @@ def usual_worlds(own_threats: tuple[str, ...] = ()) -> dict[str, World]:
         "motorway": ("minority", "radio", "insider", "one-honest"),
         "emergency": ("radio", "insider"),
     }
-    return {name: built_in_world(name)._replace(threats=threats) for name, threats in ladders.items()}
+    return {name: World(make_scenario(name), f"--scenario {name}", threats) for name, threats in ladders.items()}
 
 
 @dataclass(frozen=True)

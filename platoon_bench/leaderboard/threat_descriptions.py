@@ -1,8 +1,5 @@
 """The ladder of threats, in a report's words."""
 
-from adversaries.threats import THREATS as THREATS
-from adversaries.threats import channels_of as channels_of
-
 MEANINGS = {
     "gap": "one gap sensor",
     "gap+speed": "one gap sensor and one speed sensor",

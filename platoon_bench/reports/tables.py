@@ -29,6 +29,13 @@ def table_of(records: Sequence[Mapping[str, Any]], headings: Mapping[str, str], 
     return Table(list(headings.values()), [[each.get(key) for key in headings] for each in records], caption)
 
 
+def defense_table(records: Sequence[Mapping[str, Any]], headings: Mapping[str, str], title: str) -> Table:
+    """The same, where the key `defense` names each row. A reconstruction gets a star, which the caption explains."""
+    shown = [{**each, "defense": label_of(each["defense"])} for each in records]
+    caption = f"{title}.{star_note(each['defense'] for each in records)}"
+    return table_of(shown, {"defense": "defence", **headings}, caption)
+
+
 def star_note(defenses: Iterable[str]) -> str:
     """What the star after a name means, for the end of a caption that needs it."""
     return f" {RECONSTRUCTIONS}" if any(label_of(name) != name for name in defenses) else ""
