@@ -31,6 +31,9 @@ class Recipe:
     """How to train an attacker. The options from `budget` to `push`, and `at_once`, are the env's.
 
     "cma", and PPO on a puppet, have their own defaults for the four sizes. A puppet's knowledge is "full".
+
+    >>> Recipe("cma", steering="puppet").steps
+    8000000
     """
 
     algo: Literal["ppo", "sac", "td3", "cma"] = "ppo"

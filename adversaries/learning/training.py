@@ -60,6 +60,9 @@ def train_attacker(
     With `out`, each round leaves a checkpoint, the best attacker so far and `progress.csv` in that folder, and an
     unfinished run resumes, unless the defence has changed. `tensorboard` logs there too. `progress` is told the steps
     done and the steps in all.
+
+    >>> train_attacker("road", "average", "y1", Recipe("cma", steps=1, validation_episodes=4)).sensors
+    ('y1',)
     """
     world, names, folder = make_scenario(scenario), sensor_names(sensors), None if out is None else as_folder(out)
     recipe = recipe or Recipe()

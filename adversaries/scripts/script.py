@@ -31,7 +31,14 @@ class Range(NamedTuple):
 
 
 class Script(ABC):
-    """An attack that begins at `start` s. Each option is one number, or one for each row."""
+    """An attack that begins at `start` s. Each option is one number, or one for each row.
+
+    >>> class Drift(Script):
+    ...     def signal(self, view, elapsed): return 2.0 * elapsed
+    >>> from platoon_env import Attack, run_episodes
+    >>> run_episodes("road", "average", Attack(Drift, "y1,y6,y8")).summary["crashes"]
+    1
+    """
 
     needs_readings = False  # if so, it makes no sense on `jam` and `brake`, which have none
 

@@ -58,6 +58,10 @@ def search_attacks(
 
     Each candidate plays `episodes` of the "train" seeds. The best few then play eight times as many "validation"
     seeds, so that a lucky one does not win.
+
+    >>> [attack] = search_attacks("road", "average", "y1", ["step"], generations=2)
+    >>> sorted(attack.options)
+    ['amplitude', 'start']
     """
     threat = Threat(make_scenario(scenario), sensor_names(sensors), budget, at_once=at_once)
     checked_count("population", population, FINALISTS, 10_000)
