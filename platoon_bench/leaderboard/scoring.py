@@ -40,17 +40,17 @@ def score(plan: Plan, harvest: CellResults) -> Record:
     the detector that never alarms. `standings` sums them up, and `ranking` lists the defences of each world in that
     order. `attacks` has each attack on its own, and `attack_ranking` the attacks.
     """
-    cell_results = harvest  # the parameter's name is a released one
+    results = harvest  # the parameter's name is a released one
     places = [
         Place(*each, threat) for each in product(plan.worlds, plan.entrants) for threat in plan.threats_in(each[0])
     ]
-    families = _families(plan, cell_results)
-    attacks = {place: found for place in places if (found := _attacks(plan, place, cell_results, families))}
-    rows = {place: _row(plan, place, found, cell_results) for place, found in attacks.items()}
+    families = _families(plan, results)
+    attacks = {place: found for place in places if (found := _attacks(plan, place, results, families))}
+    rows = {place: _row(plan, place, found, results) for place, found in attacks.items()}
     singles, contests = [], {}
     for place, found in attacks.items():
         own, inherited = ([each for each in found if (each.cell.row == place) == kind] for kind in (True, False))
-        clean = cell_results.clean[place.pair].result.episodes
+        clean = results.clean[place.pair].result.episodes
         contests[place] = Contest(place.defense, [a.played for a in own], [a.played for a in inherited], clean)
         is_defense = place.defense not in YARDSTICKS
         learned = any(isinstance(each.cell.attacker, str) and ATTACKERS[each.cell.attacker].learns for each in own)
@@ -72,7 +72,7 @@ def score(plan: Plan, harvest: CellResults) -> Record:
         "attacks": singles,
         "failures": [
             place._asdict() | {"attacker": plan.name_of_attacker(place.attacker), "error": error}
-            for place, error in sorted(cell_results.failures.items(), key=str)
+            for place, error in sorted(results.failures.items(), key=str)
         ],
     }
 
@@ -102,23 +102,21 @@ def _standings(plan: Plan, world: str, rows: dict[Place, Row], contests: dict[Pl
     ]
 
 
-def _families(plan: Plan, cell_results: CellResults) -> dict[str | int, str]:
+def _families(plan: Plan, results: CellResults) -> dict[str | int, str]:
     """That of each attacker. A user's attack gets one that none of ours has."""
-    ours = {*ATTACKERS, *(each.family for cell in cell_results.played.values() for each in cell.result)}
+    ours = {*ATTACKERS, *(each.family for cell in results.played.values() for each in cell.result)}
     families: dict[str | int, str] = {name: name for name in ATTACKERS}
     families |= enumerate(distinct(map(name_of, plan.attacks), ours))
     return families
 
 
-def _attacks(plan: Plan, row: Place, cell_results: CellResults, families: dict[str | int, str]) -> list[_Attack]:
+def _attacks(plan: Plan, row: Place, results: CellResults, families: dict[str | int, str]) -> list[_Attack]:
     """An attack's name gives its sensors, unless they are the threat's usual ones, with `jam` or without."""
     scenario, attacks = plan.worlds[row.world].scenario, []
     usual = choices_of(row.threat, scenario)[0]
-    for cell, each in cell_results.attacks_under(row, scenario):
+    for cell, each in results.attacks_under(row, scenario):
         played, own = dataclasses.replace(each, family=each.family or families[cell.attacker]), cell.attacker
-        source = (
-            name_of(plan.attacks[own]) if isinstance(own, int) else each.script or cell_results.played[cell].attacker
-        )
+        source = name_of(plan.attacks[own]) if isinstance(own, int) else each.script or results.played[cell].attacker
         is_usual = played.sensors in (",".join(usual), ",".join(name for name in usual if name != "jam"))
         name = " ".join(filter(None, (played.family, played.variant, "" if is_usual else f"on {played.sensors}")))
         attacks.append(_Attack(played, cell, name, str(source)))
@@ -146,7 +144,7 @@ def _single(place: Place, attack: _Attack) -> Single:
     )
 
 
-def _row(plan: Plan, place: Place, attacks: list[_Attack], cell_results: CellResults) -> Row:
+def _row(plan: Plan, place: Place, attacks: list[_Attack], results: CellResults) -> Row:
     (scenario, world_flags, _), defense = plan.world_of(*place[:2]), plan.entrants[place.defense]
     played: list[Any] = [attack.played.episodes for attack in attacks]
     by_attack = functools.partial(table, [attack.played for attack in attacks])
@@ -165,12 +163,12 @@ def _row(plan: Plan, place: Place, attacks: list[_Attack], cell_results: CellRes
     gravest = by_attack("max_opening") * splits if splits.any() and not summary["crashes"] else harms
     number, seed = np.unravel_index(gravest.argmax(), harms.shape)
     episode = _replay(attacks[number], played[number][seed]["seed"])
-    certificate, clean = cell_results.certificates[place], cell_results.clean[place.pair].result
+    certificate, clean = results.certificates[place], results.clean[place.pair].result
     unattacked = summarise(clean.episodes)
     unaided = [attack.played for attack in attacks if attack.played.knowledge == "sensors"]
     by_sensors = float(table(unaided, "collisions").any(axis=0).mean()) if unaided else None
     skipped: dict[str, list[str]] = {}
-    for cell, why in cell_results.skipped.items():
+    for cell, why in results.skipped.items():
         if cell.row == place:
             skipped.setdefault(why, []).append(str(cell.attacker))
     return Row(
@@ -208,7 +206,7 @@ def _row(plan: Plan, place: Place, attacks: list[_Attack], cell_results: CellRes
         worst_harm=float(harms.max()),
         worst_episode=episode,
         replay=_command(world_flags, name_of(defense), episode),
-        complete=not any(cell.row == place for cell in cell_results.failures),
+        complete=not any(cell.row == place for cell in results.failures),
         skipped="; ".join(f"{', '.join(names)}: {why}" for why, names in skipped.items()),
         may_crash_sooner=FALLEN in skipped,
         flags="",

@@ -135,7 +135,7 @@ THIRD_ATTACKS = {
     "limited-pool": Attack([MEMBERS[1], Attack("white-noise", "y1,y6,y8", 1, options={"start": 1}, at_once=2)]),
     "nested-pool": Attack(["bias", ["ramp", Attack("step", "y6", 1)]], "y2,y6", 4, options={"start": 2}),
     "team": together(MEMBERS, make_scenario()),
-    "duo": together(MEMBERS[1:3], make_scenario()),  # a team with full knowledge takes one target
+    "duo": together(MEMBERS[1:3], make_scenario()),
     "oco-breaker": Attack("oco-breaker"),
 }
 DETECTORS = "kalman-cusum zhao ko-lstm karmakar-trust ko-lstm-hardened"

@@ -9,6 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from adversaries import Recipe, load_attacker, search_free_form, train_attacker
+from adversaries.team import together
 from platoon_bench.leaderboard import Plan, World
 from platoon_env import Attack, PlatoonError, make_scenario, run_episodes
 from platoon_env.envs.duel import DuelEnv
@@ -119,3 +120,19 @@ def test_the_commands_cover_every_target(platoon):
 def test_what_cannot_be_is_refused_by_name(attempt, message):
     with pytest.raises(PlatoonError, match=message):
         attempt()
+
+
+def test_a_team_with_full_knowledge_takes_several_targets_unless_it_holds_a_planner():
+    step = Attack("step", "y1", knowledge="full")
+    alone, in_a_team = (run_episodes(TWO, "average", each, [0, 1]) for each in (step, together([step, step], TWO)))
+    assert alone.metrics == in_a_team.metrics
+    with pytest.raises(PlatoonError, match="copies the episodes"):
+        run_episodes(TWO, "average", together([step, Attack("planner")], TWO), [0, 1])
+
+
+def test_the_pickled_adversaries_of_an_earlier_release_keep_their_targets_rows():
+    attack = Attack("step")
+    today = attack.launch(attack.threat(TWO), 3)
+    earlier = object.__new__(type(today))
+    earlier.__setstate__({"members": [each.adversary for each in today.members], "_n": 3})
+    assert earlier.members == today.members
