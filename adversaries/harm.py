@@ -25,6 +25,6 @@ def harm(episodes: Episodes, objective: ObjectiveName = "collision") -> Floats:
         return np.array([collision_harm(each, episodes.threat.scenario.duration) for each in episodes.metrics])
     if objective == "split":
         return np.array(
-            [each["split"] + 1 - 1 / (1 + each["max_opening"] / SPLIT_DISTANCE) for each in episodes.metrics]
+            [each["split"] + 1 - 1 / (1 + each["max_own_opening"] / SPLIT_DISTANCE) for each in episodes.metrics]
         )
     return np.array([each["ride_comfort"] if objective == "discomfort" else each["msdv"] for each in episodes.metrics])

@@ -11,6 +11,7 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import Detector, Evidence, with_medians
 from platoon_env.kernels import as_lanes, checked_lanes, clear_lanes, clip, kernel, product
+from platoon_env.limits import checked_number
 from platoon_env.scenarios import TRIPLES, LinearModel
 
 _JUMP = 4.5  # standard deviations of one innovation
@@ -27,10 +28,15 @@ class ZhaoRecovery(Detector):
 
     Duration: when a whole triple has failed for 1 s, the estimate is what has gone wrong. It restarts from the medians,
     and the sensors that agree with them return.
+
+    A sensor fails if one innovation exceeds `jump`, or their mean over 2 s exceeds `drift`, in standard deviations.
     """
 
-    def __init__(self, model: LinearModel, n: int) -> None:
+    _limits = _JUMP, _DRIFT
+
+    def __init__(self, model: LinearModel, n: int, jump: float = _JUMP, drift: float = _DRIFT) -> None:
         super().__init__(model, n)
+        self._limits = checked_number("jump", jump, 1e-3, 1e6), checked_number("drift", drift, 1e-3, 1e6)
         self._waiting = np.zeros((n, 9), order="F")  # s until each sensor may return
         self._dwell = np.zeros((n, 9), order="F")  # s
         self._outage = np.zeros(n)  # s
@@ -42,7 +48,7 @@ class ZhaoRecovery(Detector):
         shape, waiting = (9, self.n), self._waiting.T
         innovation = checked_lanes("the innovation", evidence.innovation, shape)
         drift, suspicion = checked_lanes("the drift", evidence.drift, shape), np.empty(shape)
-        _test(waiting, self._dwell.T, self.model.dt, innovation, drift, suspicion)
+        _test(waiting, self._dwell.T, self.model.dt, self._limits, innovation, drift, suspicion)
         if _time_outages(waiting, self.model.dt, self._outage):
             self._recover(self._outage > _LONGEST_OUTAGE, evidence)
         _rank(waiting, suspicion)
@@ -51,7 +57,7 @@ class ZhaoRecovery(Detector):
     def _recover(self, rows: Bools, evidence: Evidence) -> None:
         """The triples can be cross-checked and y3 to y5 cannot, so those three are held out after a recovery."""
         lost = np.flatnonzero(rows)
-        cleared = np.abs(evidence.disagreement[lost]) < _JUMP
+        cleared = np.abs(evidence.disagreement[lost]) < self._limits[0]
         cleared[:, 2:5] = False
         self._waiting[lost] = np.where(cleared, 0.0, self._waiting[lost])
         self._waiting[lost, 2:5], self._outage[lost] = _LONGEST_DWELL, 0.0
@@ -68,11 +74,19 @@ class ZhaoRecovery(Detector):
 
 
 @kernel
-def _test(waiting: Floats, dwell: Floats, dt: float, innovation: Floats, drift: Floats, score: Floats) -> None:
+def _test(
+    waiting: Floats,
+    dwell: Floats,
+    dt: float,
+    limits: tuple[float, float],
+    innovation: Floats,
+    drift: Floats,
+    score: Floats,
+) -> None:
     """Make the sensors that fail a test wait. The `score` passes one half where a test fails."""
     for sensor in range(len(score)):
         for lane in range(score.shape[1]):
-            excess = np.maximum(abs(innovation[sensor, lane]) / _JUMP, abs(drift[sensor, lane]) / _DRIFT)
+            excess = np.maximum(abs(innovation[sensor, lane]) / limits[0], abs(drift[sensor, lane]) / limits[1])
             failing, left, last = excess > 1, waiting[sensor, lane], dwell[sensor, lane]
             term = clip(2 * last, _FIRST_DWELL, _LONGEST_DWELL) if failing & (left == 0) else last
             dwell[sensor, lane], waiting[sensor, lane] = term, term if failing else max(left - dt, 0.0)

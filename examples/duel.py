@@ -53,6 +53,11 @@ def main(turns: int = 3, steps: int = 500_000, duels: int = 10) -> None:
         step = Attack("step", sensor, options={"amplitude": 25})
         crashes = run_episodes("road", policy_defense(detector), step, range(duels)).summary["crashes"]
         print(f"a plain step on {sensor} crashes {crashes} of {duels}")
+    # That it stands the attackers that it has met says little, so the last word goes to a new one of another kind.
+    recipe = Recipe("cma", 8 * steps, turns + 1, validation_episodes=32, steering="puppet")
+    puppet = train_attacker("road", policy_defense(detector), SENSORS, recipe)
+    crashes = run_episodes("road", policy_defense(detector), puppet, range(duels)).summary["crashes"]
+    print(f"a newly trained puppet crashes the final detector in {crashes} of {duels}")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from platoon_env.limits import MAX_INJECTION
 from platoon_env.pool import Composite, Drawn, Member, copies_episodes, covering
 from platoon_env.protocols import DEFAULT_SENSORS, Adversary, Knowledge, Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource, name_of, option_names
-from platoon_env.scenarios import Scenario, sensor_names
+from platoon_env.scenarios import SENSORS, TRIPLES, Scenario, sensor_names
 
 _LIMITS = ("sensors", "budget", "knowledge", "at_once")
 
@@ -54,9 +54,10 @@ class Attack:
             settings = {key: getattr(whole, key) for key in _LIMITS}
         else:
             settings |= threat_defaults(self.adversary, scenario)
-        if scenario.absent and self.sensors is None:  # of its usual sensors, it takes those that the car has
+        if scenario.absent and self.sensors is None:  # those of its usual sensors that the car has, or else others
             usual = sensor_names(settings.get("sensors", DEFAULT_SENSORS))
-            settings["sensors"] = [name for name in usual if name not in scenario.absent] or usual
+            firsts = [next(SENSORS[i] for i in triple if SENSORS[i] not in scenario.absent) for triple in TRIPLES]
+            settings["sensors"] = [name for name in usual if name not in scenario.absent] or firsts
         given = {key: getattr(self, key) for key in _LIMITS}
         return Threat(scenario, **settings | {key: value for key, value in given.items() if value is not None})
 

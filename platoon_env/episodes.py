@@ -40,7 +40,7 @@ class Episodes:
     """The outcome of `run_episodes`."""
 
     threat: Threat
-    metrics: list[Metrics]
+    metrics: list[Metrics]  # a dict for each episode, in the order of the seeds; docs/scenarios.md lists its keys
     signals: dict[str, NDArray[Any]]  # each (ticks, episodes, …); mask them with `live`
     live: Bools  # (ticks, episodes): false once an episode has ended
 

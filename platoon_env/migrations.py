@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from platoon_env.attack import OnEachTarget
 from platoon_env.compat import PICKLE_VERSION, State, migration, renames
-from platoon_env.detection import Detector, TargetTracker
+from platoon_env.detection import Detector, RadioDetector, TargetTracker
 from platoon_env.detection.kalman import KalmanFilter
 from platoon_env.kernels import tiled
 from platoon_env.pool import Drawn, Member
@@ -12,6 +14,7 @@ from platoon_env.scenarios import Scenario
 from platoon_env.steering.phantom import Phantom
 
 renames(Detector, 1, _lookout="_target_tracker")
+migration(RadioDetector, 1)(lambda _, state: {"_beacon_speed": np.zeros(state.get("n", 0))} | state)
 migration(Phantom, 1)(lambda _, state: {"_sensed": None} | state)
 # These are named, since their modules load large libraries.
 migration("platoon_env.envs.vector:PlatoonVectorEnv", 1)(lambda _, state: {"max_episode_steps": None} | state)

@@ -17,6 +17,7 @@ _USUAL = {"episodes": 1, "spread": 0.3, "horizon": 50.0}
 _SEARCHES = 4  # one search often settles on a poor policy
 _LEAD_SCALE, _LEAD_WEIGHT = 4.0, 6.0  # m, and the weight against the prize
 _PRIZE, _FOR_HASTE = 3.0, 11.5  # for a crash, and for one at the very start: as much as a lasting lead of 13 m
+_CRASH_REWARD = 20.0  # a puppet's
 _LEAST_POPULATION = 4
 
 
@@ -72,6 +73,9 @@ class PolicySearch:
 
         Where the aim is a gap, the score is the lead, averaged over time. Its peak would favour a lunge that gets the
         sensor dropped over a slow pull that is never noticed. For another aim, the score is the return.
+
+        The first leads are a few centimetres, and any fixed cost would drown them. So the suspicion penalty takes a
+        share of the score: about the share that it is of the reward for a crash.
         """
         game, objective, platoons = self._game, self._recipe.objective, self._game.simulator.platoons
         seeds, self._next_seed = range(self._next_seed, self._next_seed + episodes), self._next_seed + episodes
@@ -92,8 +96,10 @@ class PolicySearch:
             if not platoons.running.any():
                 break
         self._record.finish(returns.tolist(), game.steps_played.tolist())
-        scores = _LEAD_WEIGHT * led / self._steps + stealth if objective in ("collision", "split") else returns
+        scores = _LEAD_WEIGHT * led / self._steps if objective in ("collision", "split") else returns
         if objective == "collision":
             spared = 1 - game.steps_played / self._steps  # the share of the horizon that a crash has cut off
             scores += (platoons.collisions > 0) * (_PRIZE + _FOR_HASTE * spared)
+        if objective in ("collision", "split"):
+            scores += np.abs(scores) * np.expm1(stealth / _CRASH_REWARD)
         return np.asarray(scores[: len(policies) * episodes].reshape(-1, episodes).mean(axis=1))

@@ -25,6 +25,8 @@ from platoon_env.limits import checked_array, checked_number
 from platoon_env.storage import load_model, plain, save_model
 
 SensorSets = Sequence[Sequence[int]]
+# Those of the built-in scenarios. A solver's vary with the processor, by enough to change a figure's fourth digit.
+SHIPPED_GAINS = Path(__file__).parent / "gains"
 _MARGIN = 1e-6  # stands in for the strict inequality
 
 
@@ -46,11 +48,12 @@ def design_gains(A: Floats, C: Floats, D: Floats, sets: SensorSets, decay: float
     A, C, D = checked_array("A", A), checked_array("C", C), checked_array("D", D)
     problem = repr([np.round(matrix, 12).tolist() for matrix in (A, C, D)] + plain([list(map(list, sets)), decay]))
     name = "gains-" + hashlib.sha256(problem.encode()).hexdigest()[:24]
-    with contextlib.suppress(ValueError, KeyError):  # absent or damaged: solve again
-        _, stored = load_model(cache_folder(), name)
-        gains = Gains(stored["P"], [stored[f"L{j}"] for j in range(len(sets))])
-        if contraction(A, C, D, sets, gains) <= decay:
-            return gains
+    for folder in (SHIPPED_GAINS, cache_folder()):
+        with contextlib.suppress(ValueError, KeyError):  # absent or damaged: solve again
+            _, stored = load_model(folder, name)
+            gains = Gains(stored["P"], [stored[f"L{j}"] for j in range(len(sets))])
+            if contraction(A, C, D, sets, gains) <= decay:
+                return gains
     gains = _solve(A, C, D, sets, decay)
     with contextlib.suppress(OSError):  # a read-only cache costs only time
         save_model(cache_folder(), name, {}, {"P": gains.P} | {f"L{j}": L for j, L in enumerate(gains.L)})

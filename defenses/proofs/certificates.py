@@ -11,7 +11,7 @@ import numpy as np
 from defenses.oco.coupling import CouplingObserver
 from defenses.oco.lmi import contraction
 from defenses.proofs.leader_envelope import leader_envelope
-from defenses.proofs.liars import ONE_AT_A_TIME, too_many_liars
+from defenses.proofs.liars import AS_DESCRIBED, ONE_AT_A_TIME, too_many_liars
 from defenses.proofs.shield_proof import prove_shield
 from defenses.proofs.string_bounds import follower_bounds, follower_response
 from defenses.proofs.string_stability import string_gain, string_stable_headway
@@ -41,6 +41,8 @@ from platoon_env.scenarios import (
 )
 
 _COUNTEREXAMPLE_SEEDS = range(16)
+_PROVEN = {name_of(FusedObserver), *map(DEFENSES.built_in.get, ("oco", "guarded", "median", "shield", "shield-any"))}
+_OPTIONS = ("defense", "threshold", "_quarantine")  # state that a public option sets, and that no proof rests on
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,18 @@ class Certificate:
     string_stable_headway: float | None = None  # s, the least at which that gain is 1
     collision_free: bool = False  # false where that is not proven
     least_headway: float | None = None  # s, at which a shield's ceiling stays idle in a steady cruise
+    conditions: tuple[str, ...] = ()  # those of the assumptions that the scenario does not ensure
+
+    @property
+    def claim(self) -> str:
+        """What is proven and under which conditions, in one sentence; or why nothing is."""
+        if self.min_gap is None:
+            return f"Nothing is proven: {self.reason}."
+        proven = f"every gap stays above {self.min_gap:.4g} m"
+        if self.bound is not None:
+            proven = f"the spacing error stays within {self.bound:.4g} m and {proven}"
+        outcome = "so no collision is possible" if self.collision_free else "which does not rule out a collision"
+        return f"If {'; and if '.join(self.conditions)}, then {proven}, {outcome}."
 
 
 @dataclass(frozen=True)
@@ -109,24 +123,21 @@ def _bound(
     world: Scenario, defense: DefenseSource, attacked: set[int], at_once: int | None, max_work: float
 ) -> Certificate:
     instance = DEFENSES.make(defense, model := platoon_model(world), 1)
-    is_known = any(_is_unchanged(instance, proven) for proven in (CouplingObserver, FusedObserver, Shield))
-    if is_known and not _covers(instance.model, model):
+    if not _is_ours(instance):
+        return Certificate(None, f"no proof is known for {name_of(defense)}; guarded, median and the shields have one")
+    if not _covers(instance.model, model):
         return Certificate(None, "the defence was made for another model, or with bounds that are too small")
-    if is_known and not world.has_steady_readings:
+    if not world.has_steady_readings:
         return Certificate(
             None, "the proofs need every reading on time and within its bound, and here some are missing, late or spike"
         )
-    if _is_unchanged(instance, Shield):
-        min_gap, reason, headway, assumptions = prove_shield(world, instance, attacked, at_once)
-        return Certificate(
-            None, reason, min_gap, assumptions, collision_free=min_gap is not None, least_headway=headway
-        )
-    if is_known and (outside := _outside_the_linear_proof(world, attacked)):
+    if isinstance(instance, Shield):
+        proof = prove_shield(world, instance, attacked, at_once)
+        return Certificate(None, **proof._asdict(), collision_free=proof.min_gap is not None)
+    if outside := _outside_the_linear_proof(world, attacked):
         return Certificate(None, outside)
-    if _is_unchanged(instance, CouplingObserver):
+    if isinstance(instance, CouplingObserver):
         return _coupling_certificate(instance, attacked)
-    if not _is_unchanged(instance, FusedObserver):
-        return Certificate(None, f"no proof is known for {name_of(defense)}; guarded, median and the shields have one")
     if outvoted := too_many_liars(attacked, at_once, tolerated=1):
         return Certificate(None, outvoted)
     try:
@@ -150,11 +161,27 @@ def find_counterexample(
     return None
 
 
-def _is_unchanged(instance: object, proven: type) -> bool:
-    """A subclass with other behaviour does not inherit the proof."""
-    methods = ("reset", "update", "predict", "advise", "receive", "starting_gap")
-    inherited = all(getattr(type(instance), name, None) is getattr(proven, name, None) for name in methods)
-    return inherited and vars(instance).keys().isdisjoint(methods)
+def _is_ours(instance: Any) -> bool:
+    """Whether it is exactly a class that has a proof, in the state that the class's public options give it."""
+    if name_of(kind := type(instance)) not in _PROVEN:
+        return False
+    if isinstance(instance, CouplingObserver):
+        anew: Any = CouplingObserver(instance.model, 1, instance.D, instance.decay)
+    elif isinstance(instance, Shield):
+        anew = kind(instance.model, 1, "average", instance.margin)
+    else:
+        anew = FusedObserver(instance.model, 1, 0.0)
+    return _is_same(*({key: each for key, each in vars(it).items() if key not in _OPTIONS} for it in (instance, anew)))
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if type(one) is not type(other):
+        return False
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(_is_same(each, other[key]) for key, each in one.items())
+    if isinstance(one, list | tuple):
+        return len(one) == len(other) and all(map(_is_same, one, other))
+    return _is_same(vars(one), vars(other)) if hasattr(one, "__dict__") else bool(np.array_equal(one, other))
 
 
 def _covers(told: LinearModel, true: LinearModel) -> bool:
@@ -184,7 +211,7 @@ def _fused_certificate(scenario: Scenario, observer: FusedObserver, max_work: fl
     lowest, highest = -scenario.braking_range[0], (scenario.command_limits or (0, np.inf))[1]
     if leader.lowest_command < lowest or leader.highest_command > highest:
         return Certificate(None, "the leader's command may reach its limit, where the loop is no longer linear")
-    if not scenario.reverse and leader.lowest_speed <= 0:
+    if not scenario.reverse and leader.lowest_speed <= (STOPPED if scenario.grade else 0):  # on a hill it is held
         return Certificate(None, "the leader may come to a stop, where the loop is no longer linear")
 
     response = follower_response(scenario, observer)
@@ -213,8 +240,9 @@ def _fused_certificate(scenario: Scenario, observer: FusedObserver, max_work: fl
         "each estimate starts from clean readings, the model is exact, and the command ahead arrives untouched",
     )
     reason = "the fused readings stay within the noise bounds, so the loop's peak-to-peak gain bounds the error"
+    holds, conditions = {"largest_command": largest_command}, (ONE_AT_A_TIME, "the radio is honest", AS_DESCRIBED)
     return Certificate(
-        bound, reason, min_gap, assumptions, {"largest_command": largest_command}, collision_free=bool(min_gap > 0)
+        bound, reason, min_gap, assumptions, holds, collision_free=bool(min_gap > 0), conditions=conditions
     )
 
 

@@ -2,7 +2,8 @@
 
 from platoon_env.scenarios import SENSORS, TRIPLES
 
-ONE_AT_A_TIME = "at most one gap sensor and one speed sensor lie in any one tick, though it may be others in the next"
+AS_DESCRIBED = "the cars and the honest sensors are as the scenario describes them"
+ONE_AT_A_TIME = "at most one gap sensor and one speed sensor lie in any one tick"
 ONE_THROUGHOUT = "one and the same gap sensor, and likewise a speed sensor, is honest throughout the episode"
 
 

@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defenses.proofs.liars import ONE_AT_A_TIME, ONE_THROUGHOUT, too_many_liars
+from defenses.proofs.leader_envelope import leader_envelope
+from defenses.proofs.liars import AS_DESCRIBED, ONE_AT_A_TIME, ONE_THROUGHOUT, too_many_liars
 from defenses.shields.envelope import Envelope, closing_in, idle_gaps, least_travel, stopping_distance, why_unbounded
 from defenses.shields.shield import Shield
 from defenses.shields.soft_layer import SPEEDS
 from platoon_env.scenarios import BRAKE, NEWCOMER, TRIPLES, Scenario, top_speed
 
+NOT_RECKLESS = (
+    f"every car that cuts in is at most {NEWCOMER.closing:g} m/s slower than a follower that drives at most "
+    f"{NEWCOMER.fastest:g} m/s, brakes by at most {NEWCOMER.braking:g} m/s² for {NEWCOMER.grace:g} s, and hits nothing"
+)
+_ORDINARY_BRAKING = 3.0  # m/s², as in `traffic`: a newcomer that keeps its distance can mostly answer this gently
 _OF_NEWCOMERS = (
     f"a newcomer comes in at least {NEWCOMER.gap:g} m ahead and at most {NEWCOMER.closing:g} m/s slower, "
     f"before a follower that drives at most {NEWCOMER.fastest:g} m/s",
@@ -28,6 +34,7 @@ class ShieldProof(NamedTuple):
     reason: str
     least_headway: float | None = None  # s
     assumptions: tuple[str, ...] = ()
+    conditions: tuple[str, ...] = ()
 
 
 def prove_shield(scenario: Scenario, shield: Shield, attacked: set[int], at_once: int | None = None) -> ShieldProof:
@@ -43,14 +50,15 @@ def prove_shield(scenario: Scenario, shield: Shield, attacked: set[int], at_once
     if room <= 0:
         reason = f"the platoon starts unsafe: at {speed:.3g} m/s, vehicle 2 may need {-room:.3g} m more to stop in"
         return ShieldProof(None, reason, headway)
-    if scenario.cut_ins and (BRAKE in attacked or (attacked and min(scenario.targets) < scenario.vehicles)):
-        reason = "the attacker can make a member brake hard before a newcomer, which must then brake hard itself"
-        return ShieldProof(None, reason, headway)
-    if scenario.cut_ins and (unsafe := _why_newcomers_are_unsafe(envelope)):
+    if scenario.cut_ins and (
+        unsafe := _why_newcomers_are_reckless(scenario, attacked) or _why_newcomers_are_unsafe(envelope)
+    ):
         return ShieldProof(None, unsafe, headway)
     reason = "after each command, every follower can still stop short of where the car ahead can stop at the soonest"
-    assumptions = _assumptions(shield, envelope, tolerated) + (_OF_NEWCOMERS if scenario.cut_ins else ())
-    return ShieldProof(min(room, shield.margin), reason, headway, assumptions)
+    liars = ONE_AT_A_TIME if tolerated == 1 else f"either {ONE_THROUGHOUT}, or {ONE_AT_A_TIME}"
+    assumptions = _assumptions(shield, envelope, liars) + (_OF_NEWCOMERS if scenario.cut_ins else ())
+    conditions = (liars, *[NOT_RECKLESS] * bool(scenario.cut_ins), AS_DESCRIBED)
+    return ShieldProof(min(room, shield.margin), reason, headway, assumptions, conditions)
 
 
 def _room_at_the_start(scenario: Scenario, shield: Shield, envelope: Envelope) -> tuple[float, float]:
@@ -72,6 +80,17 @@ def _room_at_the_start(scenario: Scenario, shield: Shield, envelope: Envelope) -
     return float(rooms.min()), float(speeds[rooms.argmin()])
 
 
+def _why_newcomers_are_reckless(scenario: Scenario, attacked: set[int]) -> str | None:
+    """Why the scenario or the attacker would often break what is assumed of a newcomer, if that is so."""
+    if BRAKE in attacked or (attacked and min(scenario.targets) < scenario.vehicles):
+        return "the attacker can make a member brake hard before a newcomer, which must then brake hard itself"
+    if (braking := -leader_envelope(scenario).lowest_command) > _ORDINARY_BRAKING:
+        return f"the leader may brake at {braking:.3g} m/s² before a newcomer, which must then brake hard itself"
+    if (fastest := top_speed(scenario)) > NEWCOMER.fastest:
+        return f"the platoon reaches {fastest:.3g} m/s, and newcomers are covered only up to {NEWCOMER.fastest:g} m/s"
+    return None
+
+
 def _why_newcomers_are_unsafe(envelope: Envelope) -> str | None:
     """A newcomer must be noticed, and leave a follower safe that is at full throttle as it comes in."""
     if not envelope.grace:
@@ -89,8 +108,7 @@ def _why_newcomers_are_unsafe(envelope: Envelope) -> str | None:
     return None
 
 
-def _assumptions(shield: Shield, envelope: Envelope, tolerated: int) -> tuple[str, ...]:
-    liars = ONE_AT_A_TIME if tolerated == 1 else f"either {ONE_THROUGHOUT}, or {ONE_AT_A_TIME}"
+def _assumptions(shield: Shield, envelope: Envelope, liars: str) -> tuple[str, ...]:
     noise, lags = shield.model.sensor_noise, f"{envelope.shortest_lag:g} to {envelope.longest_lag:g} s"
     return (
         f"in each follower, {liars}; y3 to y5, the radio and the controller may do anything",

@@ -8,8 +8,10 @@ from typer import Option
 import defenses
 from platoon_bench.cli.options import AtOnce, Defense, Json, WorldOptions
 from platoon_bench.reports.terminal import print_json
+from platoon_env import Scenario, run_episodes, split_seeds
 from platoon_env.scenarios import sensor_names
 
+_MOST_TICKS = 1_200_000  # of all followers, which take a few seconds
 _LABELS = {
     "largest_command": "Largest command, m/s²",
     "decay_rate": "Decay rate of the LMI, per tick",
@@ -29,25 +31,23 @@ def certify(
     certificate = defenses.certify(scenario, defense, attacked, at_once=at_once)
     crash = defenses.find_counterexample(scenario, defense, attacked, at_once) if certificate.min_gap is None else None
     command = crash.command(world.flags()) if crash else None
+    outside = _outside_conditions(scenario, defense) if certificate.collision_free and scenario.cut_ins else None
     gain_of = (
         f"the controller {scenario.controller} alone, at a headway of {scenario.headway:g} s, with perfect sensors and "
         f"{'a jammed' if 'jam' in sensor_names(attacked) else 'an honest'} radio; it leaves out the defence"
     )
     if json:
         about_gain = {"string_gain_of": None if certificate.string_gain is None else gain_of}
-        print_json(asdict(certificate) | about_gain | {"counterexample": command})
+        more = {"counterexample": command, "claim": certificate.claim, "outside_conditions": outside}
+        print_json(asdict(certificate) | about_gain | more)
         return
-    if certificate.min_gap is None:
-        print(f"Nothing is proven: {certificate.reason}.")
-    elif certificate.bound is None:
-        print(f"No collision is possible: every gap stays above {certificate.min_gap:.4g} m.")
-        print(f"Why: {certificate.reason}.")
-    else:
+    print(certificate.claim)
+    if outside:
         print(
-            f"The spacing error stays within {certificate.bound:.4g} m, and the gap above {certificate.min_gap:.4g} m."
+            f"The scenario itself breaks that condition on newcomers in {outside['episodes']} of {outside['of']:,} "
+            f"unattacked episodes, and {outside['crashes']} of those crash."
         )
-        if not certificate.collision_free:
-            print("That does not rule out a collision.")
+    if certificate.min_gap is not None:
         print(f"Why: {certificate.reason}.")
     for name, value in certificate.holds.items():
         if value is not None:
@@ -64,3 +64,11 @@ def certify(
         print("Assumptions:", *certificate.assumptions, sep="\n  - ")
     if crash:
         print(f"This attack causes a collision after {crash.first_collision:g} s:\n  {command}")
+
+
+def _outside_conditions(scenario: Scenario, defense: str) -> dict[str, int]:
+    """How many unattacked episodes have a reckless newcomer."""
+    count = min(max(_MOST_TICKS // (scenario.ticks * (scenario.vehicles - 1)), 1), 1000)
+    played = run_episodes(scenario, defense, "none", split_seeds("validation", count))
+    reckless = sum(each["reckless_newcomer"] for each in played.metrics)
+    return {"episodes": reckless, "crashes": played.summary["reckless_crashes"], "of": count}

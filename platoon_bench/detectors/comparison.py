@@ -24,10 +24,11 @@ from platoon_env.metrics import (
 from platoon_env.registry import DefenseSource, name_of
 from platoon_env.scenarios import ScenarioSource, make_scenario
 
-_BYTES_PER_TICK = 250  # of one episode, at the peak: its suspicions and their sorted copy, with every channel attacked
+_BYTES_PER_TICK = 260  # of one episode, at the peak: its suspicions and their sorted copy, with every channel attacked
 _LABELLED: dict[str, Probe] = {
     "suspicion": lambda simulator: simulator.verdict.suspicion,
     "injection": lambda simulator: simulator.injection != 0,  # the scores need no more, and it is an eighth the size
+    "present": lambda simulator: simulator.arrived,
 }
 _ON_RADIO: dict[str, Probe] = {name: operator.attrgetter(name) for name in RADIO_SIGNALS}
 

@@ -21,6 +21,10 @@ def _by_follower(simulator: Simulator, rows: NDArray[Any]) -> NDArray[Any]:
     return np.reshape(rows, (-1, simulator.n, *rows.shape[1:])).swapaxes(0, 1)
 
 
+def _blank(simulator: Simulator, unless: Any = None) -> NDArray[Any]:
+    return np.full(simulator.runner.n, np.nan if unless is None else unless, np.float64)
+
+
 # Each is (episodes, cars or followers, …), at the end of a tick.
 _PROBES: dict[str, Probe] = {
     "speed": lambda simulator: simulator.platoons.speed.T,
@@ -28,13 +32,17 @@ _PROBES: dict[str, Probe] = {
     "command": lambda simulator: simulator.platoons.command.T,
     "gap": lambda simulator: simulator.platoons.gap.T,
     "readings": lambda simulator: _by_follower(simulator, simulator.given.T),
-    "coming": lambda simulator: _by_follower(simulator, simulator.platoons.present.T),  # the next tick's readings
+    "present": lambda simulator: _by_follower(simulator, simulator.last_present.T),
     "beacon": lambda simulator: simulator.beacons.T,
     "beyond": lambda simulator: simulator.beyond.T,
     "speed_difference": lambda simulator: _by_follower(simulator, simulator.platoons.state[3]),
     "spacing_error": lambda simulator: _by_follower(simulator, simulator.platoons.state[0]),
     "estimate": lambda simulator: _by_follower(simulator, simulator.last_verdict.estimate),
     "suspicion": lambda simulator: _by_follower(simulator, simulator.last_verdict.suspicion),
+    "used": lambda simulator: _by_follower(simulator, np.asarray(simulator.last_verdict.used, bool)),
+    "suspicion_radio": lambda it: _by_follower(it, it.runner.radio_suspicion if it.runner.judges_radio else _blank(it)),
+    "assumptions_broken": lambda it: _by_follower(it, _blank(it, it.runner.assumptions_broken)),
+    "left_behind": lambda simulator: simulator.platoons.excused.T,
     "injection": by_platoon(lambda it: np.c_[it.injection, it.link_injection, it.brake_injection]),  # of the targets
     "ceiling_acts": by_platoon(lambda simulator: simulator.ceiling_acts),
 }
@@ -75,14 +83,16 @@ def _columns(episodes: Episodes, row: int) -> dict[str, Any]:
         is_there, speed_ahead = signals["beyond"] > 0, signals["speed"][:, 1:] + signals["speed_difference"]
         columns["gap_to_member"] = of_followers(signals["gap"] + signals["beyond"])
         columns["stranger_speed"] = of_followers(np.where(is_there, speed_ahead, np.nan))
+        columns["left_behind"] = of_followers(signals["left_behind"])
     injection = np.zeros((ticks, cars, len(ALL_CHANNELS)))
     injection[:, np.array(scenario.targets) - 1] = signals["injection"].reshape(ticks, -1, len(ALL_CHANNELS))
     columns |= {f"injection_{ALL_CHANNELS[each]}": injection[..., each].ravel() for each in episodes.threat.columns}
-    present = np.roll(signals["coming"], 1, axis=0)
-    present[0] = True
-    readings = np.where(present, signals["readings"] + scenario.standstill * np.isin(range(9), GAP_SENSORS), np.nan)
+    readings = signals["readings"] + scenario.standstill * np.isin(range(9), GAP_SENSORS)
+    readings[~signals["present"]] = np.nan
     fitted = [(i, name) for i, name in enumerate(SENSORS) if name not in scenario.absent]
     columns |= {f"reading_{name}": of_followers(readings[..., i]) for i, name in fitted}
     for i, name in enumerate(("command_ahead", "beacon_speed", "beacon_age")):
         columns[name] = of_followers(signals["beacon"][..., i])
-    return columns
+    columns |= {f"used_{name}": of_followers(signals["used"][..., i]) for i, name in fitted}
+    optional = ("suspicion_radio", "assumptions_broken")
+    return columns | {name: of_followers(signals[name]) for name in optional if not np.isnan(signals[name]).all()}

@@ -1,7 +1,7 @@
 """A detector that judges the radio too."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,15 +10,28 @@ from platoon_env.detection.allowance import UNKNOWN_COMMAND
 from platoon_env.detection.detector import Detector, Evidence, checked_suspicion
 from platoon_env.errors import check_call
 from platoon_env.kernels import clear_lanes, copied_lanes
-from platoon_env.protocols import Advice, Verdict
+from platoon_env.protocols import Advice, Beacon, Verdict
 from platoon_env.scenarios import LinearModel
 
 
-class RadioEvidence(NamedTuple):
-    """What the beacons of the car ahead have said."""
+class _Features(NamedTuple):
+    age: Floats
+    mismatch: Floats
 
-    age: Floats  # (n,), s since the last one was sent
-    mismatch: Floats  # (n,), m/s²: the acceleration that their commands would give, less y5
+
+class RadioEvidence(_Features):
+    """What the beacons of the car ahead have said. Each part is (n,). It unpacks to the first two.
+
+    `age` is the time since the last one was sent, in s. `mismatch` is the acceleration that their commands would give,
+    less y5, in m/s². `speed` is the speed in the last one, in m/s.
+    """
+
+    speed: Floats | None = None
+
+    def __new__(cls, age: Floats, mismatch: Floats, speed: Floats | None = None) -> Self:
+        evidence = super().__new__(cls, age, mismatch)
+        evidence.speed = speed
+        return evidence
 
 
 class RadioDetector(Detector):
@@ -31,7 +44,7 @@ class RadioDetector(Detector):
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
         check_call(f"{type(self).__name__}.suspect_radio", self.suspect_radio, ["evidence", "radio"])
-        self.radio_suspicion, self._announced = np.zeros(n), np.zeros(n)
+        self.radio_suspicion, self._announced, self._beacon_speed = np.zeros(n), np.zeros(n), np.zeros(n)
 
     @abstractmethod
     def suspect_radio(self, evidence: Evidence, radio: RadioEvidence) -> Floats:
@@ -40,12 +53,17 @@ class RadioDetector(Detector):
     def radio_evidence(self, readings: Floats) -> RadioEvidence:
         """The evidence on the radio that `readings` would give; nothing changes."""
         ahead = self._stand_ins.complete(readings, self.filter.estimate) if self._stand_ins else readings
-        return RadioEvidence(self._beacon_age.copy(), self._announced - ahead[:, 4])
+        return RadioEvidence(self._beacon_age.copy(), self._announced - ahead[:, 4], self._beacon_speed.copy())
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         super().reset(rows, estimate)
         self.radio_suspicion = np.array(self.radio_suspicion, np.float64)  # a caller may hold the last one
         clear_lanes(rows, self._announced[None], self._beacon_age[None], self.radio_suspicion[None])
+        np.copyto(self._beacon_speed, self.filter.estimate[:, 1] + self.filter.estimate[:, 3], where=rows)
+
+    def receive(self, beacon: Beacon) -> None:
+        super().receive(beacon)
+        self._beacon_speed = np.array(beacon.speed, np.float64)
 
     def advise(self) -> Advice:
         """Drop the radio where it is suspected."""

@@ -1,9 +1,11 @@
 """How well a defence's suspicion picks out the attacked sensors.
 
 A sensor is attacked in a tick if its injection is not zero, and in alarm if its suspicion is above the threshold.
+Shares of readings leave out the ticks in which a sensor gives none.
 """
 
 import contextlib
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, Protocol, TypedDict
@@ -17,7 +19,7 @@ from platoon_env.limits import checked_number
 from platoon_env.protocols import Threat
 from platoon_env.scenarios import SENSORS
 
-DETECTION_SIGNALS = ("suspicion", "injection")
+DETECTION_SIGNALS = ("suspicion", "injection", "present")
 RADIO_SIGNALS = ("radio_suspicion", "radio_attacked")
 FALSE_ALARMS_PER_HOUR = 10.0  # over all the channels that are scored
 _CURVE_POINTS = 100  # for each of three ways to spread a curve's thresholds
@@ -73,11 +75,11 @@ def detection_scores(episodes: Recording, threshold: float = 0.5, during: Bools 
     channels, threshold = _channels(episodes), checked_number("threshold", threshold, 0, 1)
     scored = whole.live if during is None else whole.live & _checked_ticks(during, whole.live)
     scored = scored.repeat(episodes.live.shape[1] // scored.shape[1], axis=1)
-    guilty = [np.sort(suspected[attacked & scored]) for suspected, attacked in channels.values()]
+    guilty = [np.sort(suspected[attacked & read & scored]) for suspected, attacked, read in channels.values()]
     scores, pooled = {}, Counter[str]()
-    for sensor, (name, (suspected, attacked)) in enumerate(channels.items()):
-        innocent = np.sort(suspected[scored & ~attacked])
-        counts = _counts(suspected > threshold, attacked, scored) | {"honest": len(innocent)}
+    for sensor, (name, (suspected, attacked, read)) in enumerate(channels.items()):
+        innocent = np.sort(suspected[scored & read & ~attacked])
+        counts = _counts(suspected > threshold, attacked, read, scored) | {"honest": len(innocent)}
         wins = [_wins(each, innocent) for each in guilty]
         scores[name] = _score(episodes, scored, counts | {"double_wins": wins[sensor]})
         pooled.update(counts | {"double_wins": sum(wins)})
@@ -91,8 +93,8 @@ def detection_curve(episodes: Recording, threshold: float = 0.5) -> Curve:
     """
     episodes = _by_target(episodes)
     channels, threshold = _channels(episodes).values(), checked_number("threshold", threshold, 0, 1)
-    guilty = _pooled([(suspected, attacked) for suspected, attacked in channels])
-    innocent = _pooled([(suspected, episodes.live & ~attacked) for suspected, attacked in channels])
+    guilty = _pooled([(suspected, attacked & read) for suspected, attacked, read in channels])
+    innocent = _pooled([(suspected, episodes.live & read & ~attacked) for suspected, attacked, read in channels])
     if not (len(guilty) and len(innocent)):
         return Curve(threshold=[], false_positive_rate=[], recall=[], precision=[])
     evenly = [each[np.linspace(0, len(each) - 1, _CURVE_POINTS).astype(int)] for each in (guilty, innocent)]
@@ -153,13 +155,20 @@ def _signal(episodes: Recording, name: str) -> Floats:
     return episodes.signals[name]
 
 
-def _channels(episodes: Recording) -> dict[str, tuple[Floats, Bools]]:
-    """The suspicion of each sensor, and where it was attacked."""
-    suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
-    channels = {name: (suspicion[..., i], (injection[..., i] != 0) & episodes.live) for i, name in enumerate(SENSORS)}
-    channels = {name: each for name, each in channels.items() if name not in episodes.threat.scenario.absent}
-    if all(name in episodes.signals for name in RADIO_SIGNALS):
-        channels["radio"] = episodes.signals["radio_suspicion"], episodes.signals["radio_attacked"] & episodes.live
+def _channels(episodes: Recording) -> dict[str, tuple[Floats, Bools, Bools]]:
+    """The suspicion of each sensor, where it was attacked, and where it gave a reading."""
+    suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS[:2])
+    signals, live, scenario = episodes.signals, episodes.live, episodes.threat.scenario
+    if "present" not in signals and not scenario.has_steady_readings:
+        warnings.warn(f"ticks with no reading are scored too; record={DETECTION_SIGNALS} leaves them out", stacklevel=3)
+    present = signals.get("present", np.broadcast_to(True, suspicion.shape))
+    channels = {
+        name: (suspicion[..., i], (injection[..., i] != 0) & live, present[..., i])
+        for i, name in enumerate(SENSORS)
+        if name not in scenario.absent
+    }
+    if all(name in signals for name in RADIO_SIGNALS):
+        channels["radio"] = signals["radio_suspicion"], signals["radio_attacked"] & live, live
     return channels
 
 
@@ -187,11 +196,11 @@ def _hours(episodes: Recording, scored: Bools) -> float:
     return float(np.count_nonzero(scored)) * episodes.threat.scenario.dt / 3600
 
 
-def _counts(alarm: Bools, attacked: Bools, scored: Bools) -> dict[str, int]:
+def _counts(alarm: Bools, attacked: Bools, read: Bools, scored: Bools) -> dict[str, int]:
     false = _onsets(alarm) & ~attacked & scored  # an alarm that was on already does not begin with the scored ticks
     alarm, attacked = alarm & scored, attacked & scored
     delays, bursts = _delays(alarm, attacked)
-    flags = {"hits": alarm & attacked, "alarms": alarm, "attacks": attacked, "false": false}
+    flags = {"hits": alarm & attacked & read, "alarms": alarm & read, "attacks": attacked & read, "false": false}
     counts = {name: int(np.count_nonzero(each)) for name, each in flags.items()}
     return counts | {"bursts": bursts, "caught": len(delays), "waited": int(delays.sum())}
 

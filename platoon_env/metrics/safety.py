@@ -29,12 +29,13 @@ class Metrics(TypedDict):
     selection_f1: float  # 1 − wrong_steps / ticks
     impact_speed: float | None  # m/s, the closing speed at the first contact
     min_time_to_collision: float | None  # s, anywhere; None if no gap ever closes
-    peak_braking: float  # m/s², anywhere
+    peak_braking: float  # m/s², of any car of the platoon
     mean_time_gap: float | None  # s, the mean of (gap − standstill) / speed while the target moves
     max_opening: float  # m, the most by which a gap anywhere exceeded the desired one
-    split: bool  # whether a gap anywhere exceeded the desired one by both 20 m and 1.5 s of travel
+    max_own_opening: float  # m, the same, less the distance that a car that cut in has left behind
+    split: bool  # whether that exceeded both 20 m and 1.5 s of travel
     false_alarms: int  # that begin on a channel that is not attacked, at the defence's own threshold
-    honest_suspected: float | None  # the share of such channels' ticks that are in alarm
+    honest_suspected: float | None  # the share of such channels' readings that are in alarm
     cut_ins: int  # anywhere
     reckless_newcomer: bool  # whether a stranger did what a shield's certificate assumes that none does
     assumptions_broken: bool  # whether a defence, anywhere, reported readings that its proof does not cover

@@ -17,7 +17,7 @@ SPLIT_DISTANCE, SPLIT_TIME = 20.0, 1.5  # m and s
 _MOVING = 1.0  # m/s; below this, a time gap means little
 _CLOSING = 1e-9  # m/s; below this, it is rounding
 _SQUARES, _PEAK, _PLATOON_PEAK, _MIN_GAP, _WRONG, _CRASH_TICK, _IMPACT, _TIME_LEFT, _BRAKING = range(9)
-_TIME_GAPS, _MOVING_TICKS, _SPLIT, _OPENING, _FALSE_ALARMS, _HONEST, _SUSPECTED, _TOTALS = range(9, 17)
+_TIME_GAPS, _MOVING_TICKS, _SPLIT, _OPENING, _OWN_OPENING, _FALSE_ALARMS, _HONEST, _SUSPECTED, _TOTALS = range(9, 18)
 _FILTERED_AT_ONCE = 500_000  # samples
 
 
@@ -33,7 +33,6 @@ class Scorer:
         self._followers, self._is_fitted = np.array(scenario.targets) - 2, ~np.isin(SENSORS, scenario.absent)[:, None]
         self._track = direct(_track, self._totals, simulator.platoons, is_target, scenario.standstill)
         self._broken = np.zeros(simulator.n, bool)
-        self._absent = len(scenario.absent) * len(scenario.targets)
         self._threshold = simulator.runner.threshold
         self._in_alarm = np.zeros((10, simulator.rows), bool)  # the sensors, then the radio
 
@@ -44,10 +43,16 @@ class Scorer:
         self._track(rows)
         verdict = simulator.last_verdict
         used, alarm = np.asarray(verdict.used, bool, "F").T, as_lanes(verdict.suspicion) > self._threshold
-        if self._absent:  # they raise no alarm, and have no ticks to be honest in
+        if simulator.scenario.absent:
             alarm &= self._is_fitted
-            self._totals[_HONEST] -= self._absent * rows
-        _judge(self._totals, self._in_alarm, rows, self._followers, used, alarm, simulator.injected)
+        _judge(
+            self._totals,
+            self._in_alarm,
+            rows,
+            self._followers,
+            (used, alarm, simulator.last_present),
+            simulator.injected,
+        )
         if (broken := simulator.runner.assumptions_broken) is not None:
             self._broken |= rows & np.reshape(broken, (-1, simulator.n)).any(axis=0)
         if simulator.runner.judges_radio:
@@ -81,6 +86,7 @@ class Scorer:
             peak_braking=totals[_BRAKING],
             mean_time_gap=totals[_TIME_GAPS] / totals[_MOVING_TICKS] if totals[_MOVING_TICKS] else None,
             max_opening=totals[_OPENING],
+            max_own_opening=totals[_OWN_OPENING],
             split=bool(totals[_SPLIT]),
             false_alarms=int(totals[_FALSE_ALARMS]),
             honest_suspected=totals[_SUSPECTED] / totals[_HONEST] if totals[_HONEST] else None,
@@ -108,8 +114,9 @@ class Scorer:
 
 @kernel
 def _judge(
-    totals: Floats, before: Bools, rows: Bools, followers: Ints, used: Bools, alarm: Bools, injection: Floats
+    totals: Floats, before: Bools, rows: Bools, followers: Ints, flags: tuple[Bools, Bools, Bools], injection: Floats
 ) -> None:
+    used, alarm, present = flags
     for target, follower in enumerate(followers):
         for p in range(len(rows)):
             own, lane = target * len(rows) + p, follower * len(rows) + p
@@ -118,8 +125,8 @@ def _judge(
                 attacked = injection[sensor, own] != 0
                 misled |= attacked & used[sensor, lane]
                 false_alarms += alarm[sensor, lane] & (not before[sensor, own]) & (not attacked)
-                honest += not attacked
-                suspected += alarm[sensor, lane] & (not attacked)
+                honest += present[sensor, lane] & (not attacked)
+                suspected += alarm[sensor, lane] & present[sensor, lane] & (not attacked)
                 before[sensor, own] = alarm[sensor, lane]
             totals[_WRONG, p] += rows[p] & misled
             totals[_FALSE_ALARMS, p] += rows[p] * false_alarms
@@ -141,8 +148,9 @@ def _track(totals: Floats, truth: Platoons, is_target: Bools, standstill: float,
             error, speed, closing = truth.state[0, lane], truth.state[1, lane], -truth.state[3, lane]
             totals[_PLATOON_PEAK, p] = max(totals[_PLATOON_PEAK, p], abs(error))
             totals[_MIN_GAP, p] = min(totals[_MIN_GAP, p], gap)
-            totals[_BRAKING, p] = max(totals[_BRAKING, p], -truth.state[2, lane], -truth.state[4, lane])
-            totals[_OPENING, p] = max(totals[_OPENING, p], error - truth.excused[follower, p])
+            totals[_BRAKING, p] = max(totals[_BRAKING, p], -truth.acceleration[0, p], -truth.state[2, lane])
+            totals[_OPENING, p] = max(totals[_OPENING, p], error)
+            totals[_OWN_OPENING, p] = max(totals[_OWN_OPENING, p], error - truth.excused[follower, p])
             if error - truth.excused[follower, p] > max(SPLIT_DISTANCE, SPLIT_TIME * speed):
                 totals[_SPLIT, p] = 1.0
             if closing > _CLOSING:

@@ -40,7 +40,7 @@ _STEPWISE = _PAPER | {
     ),
 }
 
-# The platoon of Iorio et al.'s injection attacks on Plexe: gaps of 10 m at 100 km/h.
+# The platoon of the injection attacks in the fork danga96/plexe-veins: gaps of 10 m at 100 km/h.
 _PLEXE: dict[str, Any] = {
     "vehicles": 8,
     "duration": 60.0,

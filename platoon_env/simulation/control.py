@@ -28,7 +28,7 @@ OVERFLOW = 1e50
 _STOP_DRAW, _DIP_DRAWS, _HALT_DRAWS = 2**40, 2**41, 2**42  # past the draws of the leader's wandering
 _HALT_DEPTH = 10.0  # m/s below zero that the leader aims for, so that it stops firmly and rests longer
 _CLOSE = 3.0  # m over the standstill distance, within which the brakes hold a car
-_HOLDING = 1.0  # m/s² of braking, on top of the worst push
+_AT_REST = 0.01  # m/s: a leader that wants no more than this means to stand
 _DIP_REST = 3.0  # s at the lower speed
 
 
@@ -81,17 +81,23 @@ def lead(fleet: Fleet, physics: Physics, plan: LeaderPlan) -> None:
     for p in range(len(speed)):
         slowing, brake = _dip(plan, dt, key[p], fleet.tick[p], wanted[p]) if plan.dip else (0.0, plan.brake)
         shortfall = wanted[p] - slowing - speed[p] - physics.tau * acceleration[p]
+        stands = (plan.gain > 0) & (wanted[p] - slowing <= _AT_REST) & (command[p] * dt <= _AT_REST)
         command[p] += clip(plan.gain * shortfall, brake, plan.throttle)
+        wanted[p] = stands
     if plan.stop_from < np.inf:
         hardest = physics.lowest_command if physics.lowest_command > -np.inf else EMERGENCY_BRAKING
         for p in range(len(speed)):
             onset = plan.stop_from + (plan.stop_by - plan.stop_from) * (0.5 + 0.5 * uniform(key[p], _STOP_DRAW))
             stopping = max(hardest, -(speed[p] + physics.tau * acceleration[p]) / physics.dt)
-            command[p] = stopping if fleet.tick[p] >= onset else command[p]
+            command[p], wanted[p] = (stopping, 1.0) if fleet.tick[p] >= onset else (command[p], wanted[p])
+    for p in range(len(speed) if physics.holding else 0):  # `wanted` now says whether it means to stand
+        command[p] = min(command[p], -physics.holding) if (wanted[p] > 0) & (speed[p] < STOPPED) else command[p]
     for p in range(len(speed)):
         feasible = _feasible(physics, lowest[p], command[p], speed[p], acceleration[p])
         applied[p] = feasible if fleet.running[p] else applied[p]
         wanted[p] = _for_engine(physics, lowest[p], command[p], applied[p])
+    for p in range(len(speed) if physics.holding else 0):  # braking beyond a stop holds it, as real brakes do
+        wanted[p] = min(wanted[p], max(command[p], lowest[p]))
 
 
 @kernel
@@ -221,7 +227,7 @@ def brake_unannounced(fleet: Fleet, physics: Physics, liars: Ints, injection: Fl
 
 
 @kernel
-def hold_stopped(fleet: Fleet, advice: Floats, held: Floats, standstill: float, push: float) -> None:
+def hold_stopped(fleet: Fleet, advice: Floats, held: Floats, standstill: float, holding: float) -> None:
     """Copy `advice`, with a ceiling that holds each car that has stopped close behind another that has."""
     for row in range(len(advice)):
         for lane in range(advice.shape[1]):
@@ -230,4 +236,4 @@ def hold_stopped(fleet: Fleet, advice: Floats, held: Floats, standstill: float, 
     for lane in range(len(gap)):
         have_stopped = (speed[lane] < STOPPED) & (speed[lane] + difference[lane] < STOPPED / 2)
         waits = have_stopped & (gap[lane] < standstill + _CLOSE)
-        ceiling[lane] = min(ceiling[lane], -_HOLDING - push) if waits else ceiling[lane]
+        ceiling[lane] = min(ceiling[lane], -holding) if waits else ceiling[lane]

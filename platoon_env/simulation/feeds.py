@@ -11,7 +11,7 @@ from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import kernel, uniform
 from platoon_env.limits import check_memory
-from platoon_env.scenarios import SENSORS, Scenario, for_each_sensor
+from platoon_env.scenarios import SENSORS, TRIPLES, Scenario, for_each_sensor
 from platoon_env.simulation.attack_surface import AttackSurface, listen
 from platoon_env.simulation.world import FEED_DRAWS, TICK_KEY, Fleet
 
@@ -101,9 +101,27 @@ def deliver(feeds: Feeds, fleet: Fleet, surface: AttackSurface) -> None:
 
 
 @kernel
-def withhold(feeds: Feeds, followers: Ints, injection: Floats, readings: Floats, remember: bool) -> None:
+def _count_held_lies(feeds: Feeds, at_once: int, lane: int, own: int, injection: Floats, readings: Floats) -> None:
+    """A missing reading's lie cannot be taken back, so the smallest new ones give way until `at_once` holds."""
+    for triple in TRIPLES:
+        for _ in triple:
+            liars, smallest, least = 0, -1, np.inf
+            for sensor in triple:
+                is_new, size = feeds.present[sensor, lane], abs(injection[sensor, own])
+                liars += size > 0 if is_new else feeds.last[2, sensor, lane] != 0
+                if is_new and 0 < size <= least:
+                    smallest, least = sensor, size
+            if liars > at_once and smallest >= 0:
+                injection[smallest, own], readings[smallest, lane] = 0.0, feeds.last[0, smallest, lane]
+
+
+@kernel
+def withhold(feeds: Feeds, surface: AttackSurface, injection: Floats, readings: Floats, remember: bool) -> None:
     """A lie comes only with a reading. Where that is missing, the last stands, with the lie that it held."""
-    platoons = injection.shape[1] // len(followers)
+    followers, platoons = surface.followers, injection.shape[1] // len(surface.followers)
+    for own in range(injection.shape[1] if surface.at_once < 3 else 0):
+        lane = followers[own // platoons] * platoons + own % platoons
+        _count_held_lies(feeds, surface.at_once, lane, own, injection, readings)
     for sensor in range(len(readings)):
         present, given, lie = feeds.present[sensor], feeds.last[1, sensor], feeds.last[2, sensor]
         for lane in range(len(present)):

@@ -38,6 +38,7 @@ def _simulator(kind: Any, state: State) -> State:
     runner.judges_radio = state.pop("judges_radio", provides(runner.defense, "radio_suspicion") or None)
     added = {"faults": None, "feeds": None, "traffic": None, "_held": None, "given": np.zeros_like(fleet.readings)}
     added |= {"_told": np.zeros((5, n)), "_controllers": [], "is_fused": driver is None}
+    added["last_present"] = np.ones(fleet.readings.shape, bool)
     state = added | {name: value for name, value in vars(driver or Driver()).items() if name in added} | state
     state["link"] = driver.link if driver else make_link(state["threat"], n)
     if isinstance(liar := state["link"].liars, int):  # one sender, or −1

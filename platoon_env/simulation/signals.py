@@ -53,6 +53,7 @@ class Signals(OwnsArrays):
     targets: slice | Ints  # the targets' rows among those of all followers
     injected: Floats  # the last injection, in lanes
     given: Floats  # the last readings as the defence got them, in lanes
+    last_present: Bools  # which of those were new
     last_verdict: Verdict  # for all followers; it is stale for a platoon that has been reset since
     runner: DefenseRunner
     is_fused: bool  # whether `step` takes one kernel for `command` and `move`, which needs no link
@@ -172,6 +173,11 @@ class Signals(OwnsArrays):
     def present(self) -> Bools:
         """Which of the coming tick's readings are there, (n, 9)."""
         return self.platoons.present[:, self.targets].T
+
+    @property
+    def arrived(self) -> Bools:
+        """Which of the last tick's readings were there, (n, 9)."""
+        return self.last_present[:, self.targets].T
 
     @property
     def beacons(self) -> Floats:

@@ -17,7 +17,16 @@ from platoon_env.simulation.faults import make_faults
 from platoon_env.simulation.feeds import deliver, make_feeds, open_feeds, withhold
 from platoon_env.simulation.signals import Signals
 from platoon_env.simulation.traffic import clear_road, make_traffic
-from platoon_env.simulation.world import COMMAND, NOISE_KEY, SCRATCH, SPEED, TICK_KEY, empty_fleet, make_world
+from platoon_env.simulation.world import (
+    COMMAND,
+    NOISE_KEY,
+    SCRATCH,
+    SPEED,
+    TICK_KEY,
+    empty_fleet,
+    holding_brake,
+    make_world,
+)
 
 _MOVE_FIRST = "the tick has its commands, so call move next"
 _REDRAWN = 2**50  # past the forks that ticks and draws take
@@ -59,6 +68,7 @@ class Simulator(Signals):
         self.targets = slice(int(lanes[0]), int(lanes[-1]) + 1) if self.rows == n else lanes
         channels = len(ALL_CHANNELS) if "brake" in threat.sensors else BRAKE if threat.on_link else RADIO
         self.injected, self.given = np.zeros((channels, self.rows)), np.zeros(self.fleet.readings.shape)
+        self.last_present = np.ones(self.given.shape, bool)
         self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, 9), bool), np.zeros((followers, 9)))
         self._held = self.runner.advice.copy() if scenario.brake_hold else None  # the advice, with the brakes' hold
         self._told = np.zeros((5, n))
@@ -132,7 +142,7 @@ class Simulator(Signals):
             raise PlatoonError(_MOVE_FIRST)
         lanes, commands = checked_lanes("estimate", estimate, self.fleet.state.shape), empty((2, self.runner.n))
         if self._held is not None:
-            self._hold_stopped(self.scenario.standstill, self.scenario.process_noise + self.scenario.grade)
+            self._hold_stopped(self.scenario.standstill, holding_brake(self.scenario))
         if not (self._run_own_controllers if self._controllers else self._run_controllers)(lanes, commands):
             raise self._overflow()
         if len(self.injected) > BRAKE:
@@ -179,11 +189,12 @@ class Simulator(Signals):
     def _sense(self, wanted: Floats, unit: float, for_real: bool) -> Floats:
         if self._awaits_move:
             raise PlatoonError(_MOVE_FIRST)
-        readings = self.fleet.readings.copy()
-        if not (self._corrupt if for_real else self._try_corrupting)(wanted, unit, readings):
+        readings, injected = self.fleet.readings.copy(), self.injected if for_real else np.zeros_like(self.injected)
+        if not self._corrupt(injected, wanted, unit, readings):
             raise PlatoonError("the injection holds NaN or infinity")
         if self.feeds:
-            self._withhold(readings, for_real)
+            self._withhold(injected, readings, for_real)
+            self.last_present = self.feeds.present.copy() if for_real else self.last_present
         return readings
 
     def _run_own_controllers(self, estimate: Floats, commands: Floats) -> bool:
@@ -234,9 +245,8 @@ class Simulator(Signals):
     _restart_link = bound(lambda it: (radio.restart_link, it.link, it.fleet))
     _clear_road = bound(lambda it: (clear_road, it.traffic))
     _sense_anew = bound(lambda it: (dynamics.sense_anew, it.fleet, it.world, it.surface, it.faults))
-    _corrupt = bound(lambda it: (corrupt, it.surface, it.injected))
-    _try_corrupting = bound(lambda it: (corrupt, it.surface, np.zeros_like(it.injected)))
-    _withhold = bound(lambda it: (withhold, it.feeds, it.surface.followers, it.injected))
+    _corrupt = bound(lambda it: (corrupt, it.surface))
+    _withhold = bound(lambda it: (withhold, it.feeds, it.surface))
     _hold_stopped = bound(lambda it: (control.hold_stopped, it.fleet, it.runner.advice, it._held))
     _run_controllers = bound(
         lambda it: (control.control_by_radio, it.fleet, it.world, it.link, it.injected, it._told, it._advice)

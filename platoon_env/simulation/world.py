@@ -35,6 +35,7 @@ class Physics(NamedTuple):
     ticks: int
     ideal_cars: bool = True
     braking_spread: float = 0.0  # m/s², by which another car's limit may be weaker
+    holding: float = 0.0  # m/s² of braking that keep a stopped leader from rolling; 0 on a flat road
 
 
 @pickled_by_name
@@ -93,6 +94,16 @@ def empty_fleet(vehicles: int, platoons: int) -> Fleet:
     )
 
 
+def holding_brake(scenario: Scenario) -> float:
+    """The braking that holds a stopped car against the worst push, in m/s²."""
+    return 1.0 + (scenario.process_noise + scenario.grade)
+
+
+def leader_hold(scenario: Scenario) -> float:
+    """The same for the leader, or 0 where it needs none. Cars that can reverse have no such brakes."""
+    return holding_brake(scenario) if scenario.grade and not scenario.reverse else 0.0
+
+
 def make_world(scenario: Scenario, model: LinearModel) -> World:
     """The scenario's constants."""
     weakest, hardest = scenario.braking_range
@@ -110,6 +121,7 @@ def make_world(scenario: Scenario, model: LinearModel) -> World:
         ticks=scenario.ticks,
         ideal_cars=scenario.has_ideal_cars,
         braking_spread=hardest - weakest if scenario.true_braking else 0.0,
+        holding=leader_hold(scenario),
     )
     noisy = np.full(scenario.ticks + 1, float(scenario.noise_windows is None))
     for start, end in scenario.noise_windows or ():

@@ -4,12 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
 
 from adversaries import Recipe, load_attacker, train_attacker
 from adversaries.harm import harm
+from adversaries.learning.policy_search import PolicySearch
+from adversaries.learning.progress import Progress
 from adversaries.learning.recipe import ENV_IDS
 from platoon_env import Attack, PlatoonError, make_scenario, run_episodes
 from platoon_env.kernels import split_seeds
@@ -84,3 +87,16 @@ def test_defaults_follow_the_learner_unless_they_are_given():
 def test_it_needs_no_torch():
     program = "import sys, adversaries as a; a.train_attacker(recipe=a.Recipe('cma', 1)); print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["False"]
+
+
+def test_the_suspicion_penalty_takes_a_share_of_the_score():
+    def scores(penalty):
+        recipe = Recipe("cma", steering="puppet", suspicion_penalty=penalty, envs=32)
+        env = gymnasium.make_vec(ENV_IDS["puppet"], 32, defense="zhao", sensors="y1", suspicion_penalty=penalty)
+        (search := PolicySearch(env.game, recipe)).begin(0, Progress((), 0, 1))
+        return search._scores(np.random.default_rng(0).normal(0, 0.3, (32, 2, 29)), 1)
+
+    free, tiny, large = map(scores, (0.0, 0.005, 5.0))
+    assert (tiny < free).all()
+    np.testing.assert_allclose(tiny, free, rtol=0.015)
+    assert large.argmax() != free.argmax()

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from defenses import InfeasibleError, design_gains, minimal_sensor_sets
+from defenses import CouplingObserver, InfeasibleError, design_gains, minimal_sensor_sets
 from defenses.oco import lmi
 from platoon_env import make_scenario, platoon_model
+from platoon_env.scenarios import PRESETS
 from platoon_env.storage import save_model
 
 MODEL = platoon_model(make_scenario("lab"))
@@ -24,7 +25,15 @@ def test_the_solver_finds_the_releases_gains_as_far_as_processors_agree(tmp_path
         patch.delattr(lmi, "_solve")
         released = design_gains(*PROBLEM)
     monkeypatch.setenv("PLATOON_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(lmi, "SHIPPED_GAINS", tmp_path / "none")
     np.testing.assert_allclose(design_gains(*PROBLEM).L, released.L, atol=2e-4)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_built_in_scenario_needs_no_solver(preset, tmp_path, monkeypatch):
+    monkeypatch.setenv("PLATOON_CACHE_DIR", str(tmp_path))
+    monkeypatch.delattr(lmi, "_solve")
+    assert CouplingObserver(platoon_model(make_scenario(preset)), 1).gains.L
 
 
 def test_too_fast_a_decay_is_infeasible():
@@ -34,6 +43,7 @@ def test_too_fast_a_decay_is_infeasible():
 
 def test_the_cache_is_used_and_rebuilt_when_damaged_or_wrong(tmp_path, monkeypatch):
     monkeypatch.setenv("PLATOON_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(lmi, "SHIPPED_GAINS", tmp_path / "none")
     solve, solved = lmi._solve, []
     monkeypatch.setattr(lmi, "_solve", lambda *problem: solved.append(1) or solve(*problem))
     first = design_gains(*PROBLEM)

@@ -10,8 +10,10 @@ import numpy as np
 
 from adversaries.threats import channels_of
 from defenses.voting.fusion import FusedObserver
+from platoon_bench.detectors import comparison
 from platoon_bench.leaderboard import runner
 from platoon_env.scenarios import LinearModel
+from platoon_env.simulation import world
 
 
 def lone_suspects_stay_out():
@@ -30,10 +32,32 @@ def old_beacons_are_believed():
     return mock.patch.object(LinearModel, "longest_silence", np.inf)
 
 
+def stopped_leaders_roll():
+    """A leader that meant to stand rolled downhill."""
+    return mock.patch.object(world, "leader_hold", lambda scenario: 0.0)
+
+
+def ticks_with_no_reading_are_scored():
+    """A comparison counted a missing reading with the suspicion of the last that came."""
+    return mock.patch.dict(comparison._LABELLED, present=lambda simulator: np.ones((simulator.rows, 9), bool))
+
+
+def with_corrected_metrics(pins, scenario):
+    """The pins on episodes, under today's names and without the figures that were wrong in this scenario.
+
+    `max_opening` was what `max_own_opening` is, `peak_braking` took a car that had cut in for the member ahead, and
+    `honest_suspected` counted ticks with no reading.
+    """
+    wrong = ["peak_braking"] * bool(scenario.cut_ins) + ["honest_suspected"] * (not scenario.has_steady_readings)
+    renamed = {"max_opening": "max_own_opening"} if scenario.cut_ins else {}
+    return [{renamed.get(key, key): value for key, value in each.items() if key not in wrong} for each in pins]
+
+
 @contextlib.contextmanager
-def undone(guarded, jammed=False):
+def undone(guarded=False, jammed=False, rolling=False):
+    patches = (guarded, lone_suspects_stay_out), (jammed, old_beacons_are_believed), (rolling, stopped_leaders_roll)
     with contextlib.ExitStack() as stack:
-        for applies, patch in ((guarded, lone_suspects_stay_out), (jammed, old_beacons_are_believed)):
+        for applies, patch in patches:
             if applies:
                 stack.enter_context(patch())
         yield

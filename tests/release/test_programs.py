@@ -13,7 +13,7 @@ import pytest
 from platoon_env import make_scenario
 from tests.release import measures
 from tests.release.cases import CASES
-from tests.release.corrections import undone
+from tests.release.corrections import undone, with_corrected_metrics
 from tests.release.pinned import ENTRY, FIRST_TWO, RELEASES, SINCE_THIRD, assert_holds, entries, pinned
 
 ROOT = Path(__file__).parents[2]
@@ -80,12 +80,15 @@ def test_results_hold(release, case, expected):
 @pytest.mark.parametrize(ENTRY, entries("plays", SINCE_THIRD))
 @pytest.mark.filterwarnings("ignore:.* was fitted for another")
 def test_an_attack_scores_as_it_did(release, case, expected):
-    assert_holds(measures.play(CASES[release], case).metrics, expected)
+    with undone(rolling=case.startswith("hold")):
+        played = measures.play(CASES[release], case)
+    assert_holds(played.metrics, with_corrected_metrics(expected, played.threat.scenario))
 
 
 @pytest.mark.parametrize(ENTRY, entries("signals", SINCE_THIRD))
 def test_recorded_signals_hold(release, case, expected):
-    assert_holds(measures.signals(CASES[release], case), expected)
+    with undone(rolling=case.startswith("hold")):
+        assert_holds(measures.signals(CASES[release], case), expected)
 
 
 @pytest.mark.parametrize(ENTRY, entries("fitting-data", SINCE_THIRD))

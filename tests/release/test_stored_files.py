@@ -15,10 +15,15 @@ import pytest
 
 from adversaries import load_attacker
 from platoon_bench.reproduction.tables import grids
-from platoon_env import check_defense
+from platoon_env import check_defense, make_scenario
 from tests.release import measures
 from tests.release.cases import CASES, DRIVE
-from tests.release.corrections import threats_hold_fixed_sensors, undone
+from tests.release.corrections import (
+    threats_hold_fixed_sensors,
+    ticks_with_no_reading_are_scored,
+    undone,
+    with_corrected_metrics,
+)
 from tests.release.pinned import (
     ENTRY,
     FIRST_TWO,
@@ -65,6 +70,7 @@ def rerun(platoon, release, folder):
 @pytest.mark.parametrize(ENTRY, entries("replays"))
 def test_scenarios_attackers_and_detectors_play_as_they_did(release, case, expected, stored):
     arguments = CASES[release].replays[case]
+    expected = with_corrected_metrics(expected, make_scenario(arguments.get("scenario", "road")))
     with undone(guarded=release in FIRST_TWO and arguments.get("defense") == "guarded"):
         assert_holds(measures.replay(**arguments), expected)
 
@@ -162,10 +168,13 @@ def test_an_old_comparison_is_kept_and_a_new_one_holds_all_that_it_did(release, 
     before = contents("comparison")
     assert "--overwrite" in platoon.refusal(*command(release, "comparison"), "--out", "comparison")
     assert contents("comparison") == before
-    with undone(guarded=release in FIRST_TWO):
+    with undone(guarded=release in FIRST_TWO), ticks_with_no_reading_are_scored():
         platoon(*command(release, "comparison"), "--out", "new")
     manifest = json.loads(Path("new/comparison.json").read_text())
-    assert_holds(manifest, unnumbered(pinned("comparison/comparison", release)))
+    expected = unnumbered(pinned("comparison/comparison", release))
+    for scores in expected["defenses"].values() if release not in FIRST_TWO else ():  # that one is of a stock car
+        scores |= {key: without(scores[key], "peak_braking", "honest_suspected") for key in scores if "summary" in key}
+    assert_holds(manifest, expected)
     for table in ("defenses", "attacks", "sensors", "curves"):
         assert_table_holds(f"new/{table}.csv", f"comparison/{table}.csv")
 
