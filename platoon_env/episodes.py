@@ -97,7 +97,7 @@ def run_episodes(
     threat = attack.threat(scenario)
     with scoring_on(keys):
         simulator, adversary = begin_episodes(threat, defense, attack, keys)
-    sensed, decided = _probes(record)
+    sensed, decided = _probes(record, scenario.has_steady_readings)
     samples = {name: probe(simulator) for name, probe in (sensed | decided).items()}
     check_recording(scenario.ticks * (9 * simulator.rows + sum(sample.nbytes for sample in samples.values())))
     signals = {name: np.zeros((scenario.ticks, *sample.shape), sample.dtype) for name, sample in samples.items()}
@@ -152,7 +152,7 @@ def by_platoon(probe: Probe) -> Probe:
     return lambda simulator: simulator.by_platoon(probe(simulator))
 
 
-def _probes(record: Iterable[str] | Mapping[str, Probe]) -> tuple[dict[str, Probe], dict[str, Probe]]:
+def _probes(record: Iterable[str] | Mapping[str, Probe], is_steady: bool) -> tuple[dict[str, Probe], dict[str, Probe]]:
     """Those to take before each tick, and those to take after it."""
     if isinstance(record, Mapping):
         for name, probe in record.items():
@@ -161,5 +161,6 @@ def _probes(record: Iterable[str] | Mapping[str, Probe]) -> tuple[dict[str, Prob
     check_type("record", record, Iterable, "names of signals, or a mapping from names to functions")
     names = [record] if isinstance(record, str) else list(record)
     check_keys("signal", names, SIGNALS)
+    names += ["present"] * ("suspicion" in names and not is_steady)  # the detection scores need it
     sensed = {name: by_platoon(probe) for name, probe in _SENSED.items() if name in names}
     return sensed, {name: by_platoon(probe) for name, probe in _DECIDED.items() if name in names}

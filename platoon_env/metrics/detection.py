@@ -19,7 +19,7 @@ from platoon_env.limits import checked_number
 from platoon_env.protocols import Threat
 from platoon_env.scenarios import SENSORS
 
-DETECTION_SIGNALS = ("suspicion", "injection", "present")
+DETECTION_SIGNALS = ("suspicion", "injection")
 RADIO_SIGNALS = ("radio_suspicion", "radio_attacked")
 FALSE_ALARMS_PER_HOUR = 10.0  # over all the channels that are scored
 _CURVE_POINTS = 100  # for each of three ways to spread a curve's thresholds
@@ -157,10 +157,12 @@ def _signal(episodes: Recording, name: str) -> Floats:
 
 def _channels(episodes: Recording) -> dict[str, tuple[Floats, Bools, Bools]]:
     """The suspicion of each sensor, where it was attacked, and where it gave a reading."""
-    suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS[:2])
+    suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
     signals, live, scenario = episodes.signals, episodes.live, episodes.threat.scenario
     if "present" not in signals and not scenario.has_steady_readings:
-        warnings.warn(f"ticks with no reading are scored too; record={DETECTION_SIGNALS} leaves them out", stacklevel=3)
+        warnings.warn(
+            'ticks with no reading are scored too; record the signal "present" to leave them out', stacklevel=3
+        )
     present = signals.get("present", np.broadcast_to(True, suspicion.shape))
     channels = {
         name: (suspicion[..., i], (injection[..., i] != 0) & live, present[..., i])

@@ -136,7 +136,7 @@ def test_a_tight_start_is_certified_for_what_it_leaves():
 
 def test_commands_show_the_proof_watch_it_and_draw_the_ceiling(platoon, monkeypatch):
     world = ["--scenario", "emergency", "--defense", "shield", "--sensors", "radio"]
-    assert "No collision is possible" in platoon("certify", *world).out
+    assert "so no collision is possible" in platoon("certify", *world).out
     assert platoon.json("certify", "--defense", "guarded")["collision_free"]
     assert "Certified: 0.5 m" in platoon("run", *world, "--attack", "step", "--plot", "a.svg").out
     assert "ceiling acts" in Path("a.svg").read_text()

@@ -1,5 +1,7 @@
 """Results that a release got wrong."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -74,7 +76,7 @@ def test_only_ticks_with_a_reading_count_as_honest_readings():
     assert scores["recall"] == curve["recall"][curve["threshold"].index(0.5)] == pytest.approx(0.25 / 1.25, abs=0.01)
     assert scores["missed_bursts"] == 0.5  # a slow sensor's lie is one burst
     with pytest.warns(UserWarning, match="no reading are scored too"):
-        detection_scores(run_episodes(world, DoubtsTheSlowSensor, "none", [0], DETECTION_SIGNALS[:2]))
+        detection_scores(dataclasses.replace(clean, signals={name: clean.signals[name] for name in DETECTION_SIGNALS}))
 
 
 @pytest.mark.parametrize("attack", ["none", ["none", Attack("bias", "y6")]])

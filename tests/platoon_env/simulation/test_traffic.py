@@ -139,7 +139,7 @@ def test_a_beacon_that_is_too_old_is_not_believed(defense):
 
 
 def test_the_brakes_hold_a_car_until_the_one_ahead_moves_off():
-    creeping = make_scenario(controller="acc", headway=1.4, leader="hard-brake", grade=0.3, duration=200)
+    creeping = make_scenario(controller="acc", headway=1.6, leader="hard-brake", grade=0.3, duration=200)
     free, held = (
         run_episodes(make_scenario(creeping, brake_hold=on), "guarded", seeds=range(50)) for on in (False, True)
     )
