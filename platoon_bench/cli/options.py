@@ -15,7 +15,7 @@ from typer import Option
 from platoon_bench.cli.pairs import pairs as pairs
 from platoon_bench.cli.pairs import typed_pairs
 from platoon_bench.cli.repeats import warn_of_dropped
-from platoon_bench.cli.trace_options import TraceOptions
+from platoon_bench.cli.trace_options import READING_OPTIONS, TraceOptions
 from platoon_bench.jobs.workers import default_jobs
 from platoon_bench.reports.terminal import only_json_on_stdout, say
 from platoon_env.attack import Attack
@@ -183,7 +183,7 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     flat = [each for parameters in fields.values() for each in parameters.values()] + flat
     if "defense" in own:
         flat.insert(flat.index(own["defense"]) + 1, _DEFENSE_OPTION)
-    flat.sort(key=lambda each: each.name in TraceOptions.__annotations__)  # --help lists the rarest last
+    flat.sort(key=lambda each: each.name in READING_OPTIONS)  # --help lists the rarest last
 
     @functools.wraps(command, assigned=("__doc__", "__name__"))
     def flattened(**given: Any) -> None:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from platoon_bench.cli.options import AttackOptions, Format, Json, Overwrite
 from platoon_bench.cli.pairs import pairs, typed_pairs
+from platoon_bench.cli.trace_options import TableOptions
 from platoon_bench.detectors.comparison import SCORES
 from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.exhibits import Exhibits
@@ -25,11 +26,11 @@ _MEASURES = ("noise", "step", "period, s", "dropouts/h", "spikes/h", "delay, s",
 def replay(
     log: Annotated[Path, Argument(help="A car's log, in any form that `platoon trace` reads; or a run's --csv.")],
     adversary: AttackOptions,
+    reading: TableOptions,
     mapping: Annotated[
         list[str] | None,
         Option("--map", metavar="y1=COLUMN[:UNIT]", help="The column of y1 to y9, command or command_ahead."),
     ] = None,
-    missing: Annotated[float | None, Option(help="The gap that means no target, such as 0.")] = None,
     start: Annotated[float, Option("--from", help="The first time to take, in s from the log's first row.")] = 0.0,
     end: Annotated[float | None, Option("--to", help="The last time to take.")] = None,
     defense: Annotated[list[str] | None, Option(help="May be repeated. [default: the four detectors]")] = None,
@@ -40,12 +41,6 @@ def replay(
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the scores, a plot, and a scenario.toml.")] = None,
     overwrite: Overwrite = False,
     json: Json = False,
-    time_column: Annotated[str | None, Option(help="The log's time column.")] = None,
-    time_unit: Annotated[str | None, Option(help="The log's unit of time: s, ms, min, h …")] = None,
-    frame_rate: Annotated[float | None, Option(help="Frames a second, if the log counts frames or rows.")] = None,
-    sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None,
-    where: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Keep only these rows of the log.")] = None,
-    encoding: Annotated[str | None, Option(help="The log's text encoding.")] = None,
     format: Format = "png",
 ) -> None:
     """Run defences over a real car's log, clean or with an attack added, and measure its sensors."""
@@ -55,9 +50,7 @@ def replay(
     from platoon_bench.detectors.replay_files import described, write_replay
 
     attack, changes = adversary.make(default="none"), typed_pairs("--set", set)
-    options: dict[str, Any] = {"time_column": time_column, "time_unit": time_unit, "frame_rate": frame_rate}
-    options |= {"sheet": sheet, "where": pairs("--where", where), "encoding": encoding, "missing": missing}
-    options |= {"start": start, "end": MAX_DURATION if end is None else end}
+    options = reading.given() | {"start": start, "end": MAX_DURATION if end is None else end}
     options["dt"] = changes.get("dt", make_scenario(scenario or "road").dt)
     exhibits = Exhibits(out or Path(), versions(), {"attack": seed}, format)
     with nullcontext() if out is None else producing(out, "replay", overwrite) as unfinished:

@@ -1,7 +1,7 @@
 """A real car's log, as the readings of our nine sensors in each tick."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -26,7 +26,7 @@ OWN_COLUMNS = {name: f"reading_{name}" if name in SENSORS else name for name in 
 
 @dataclass(frozen=True)
 class Log:
-    """Each channel has a value for each tick, or NaN. Gaps are bumper to bumper."""
+    """Each channel has a value for each tick: NaN if missing, infinite if impossible. Gaps are bumper to bumper."""
 
     source: str
     dt: float  # s
@@ -60,7 +60,7 @@ def read_log(
     path: str | os.PathLike[str],
     mapping: Mapping[str, str] | None = None,
     *,
-    missing: float | None = None,
+    missing: float | Iterable[float] | None = None,
     start: float = 0.0,
     end: float = MAX_DURATION,
     dt: float = 0.1,
@@ -72,16 +72,17 @@ def read_log(
         path: any file that `read_trace` takes.
         mapping: for each sensor, and for `command` and `command_ahead`, its column: "NAME" or "NAME:UNIT", with a "-"
             before it to turn its sign. A table of `platoon run --csv` needs none.
-        missing: the gap that means no target, such as 0.
+        missing: the number, or the numbers, that stand for no reading, such as a gap of 0.
         start: the first time to take, in s from the file's first row.
         end: the last.
         dt: the tick, in s.
-        reading: `time_column`, `time_unit`, `frame_rate`, `sheet`, `where` and `encoding`, as for `read_trace`.
+        reading: `time_column`, `time_unit`, `frame_rate`, `sheet`, `where`, `encoding` and `max_hole`, as for
+            `read_trace`.
     """
     check_type("the log", path, (str, os.PathLike), "a file's path")
     check_keys("option of the log", reading, Reading.__annotations__)
     start, end = checked_number("--from", start, 0, MAX_DURATION), checked_number("--to", end, 0, MAX_DURATION)
-    name, options, notes = os.fspath(path), Reading(**reading), list[str]()
+    name, options, notes = os.fspath(path), Reading(**reading, missing=missing), list[str]()
     if not (given := mapping):
         header = column_names(name, options)
         mapping = {key: column for key, column in OWN_COLUMNS.items() if column in header}
@@ -91,17 +92,17 @@ def read_log(
     for kind, triple in (("gap", GAP_SENSORS), ("speed", SPEED_SENSORS)):
         if not any(SENSORS[each] in mapping for each in triple):
             raise PlatoonError(f"{name}: no column is mapped to the {kind}; give --map {SENSORS[triple[0]]}=COLUMN")
-    wanted = {key: Wanted(str(column), QUANTITIES[key]) for key, column in mapping.items()}
+    # The reader takes the first for the car's speed. Our own tables may hold lies, which must not be repaired.
+    order = sorted(mapping, key=lambda key: key not in [SENSORS[each] for each in SPEED_SENSORS])
+    wanted = {key: Wanted(str(mapping[key]), QUANTITIES[key] if given else "number") for key in order}
     if not given:  # the leader's rows hold a command, and no reading
         options = replace(options, where={"vehicle": "2", **(options.where or {})})
-    missing = None if missing is None else checked_number("--missing", missing, -1e300, 1e300)
-    time, values = read_channels(name, wanted, options, notes, missing)
-    ticks = np.rint(time / checked_number("dt", dt, 0.001, 1))
-    count = checked_count(f"the number of ticks in {name}", int(min(ticks[-1], 1e18)) + 1, 1, MAX_TICKS)
-    channels = {
-        key: _by_tick(ticks.astype(int), np.abs(time - ticks * dt), each, count) for key, each in values.items()
-    }
-    return _checked(Log(name, dt, 0.0, channels, tuple(notes), not given).cut(start, end), float(time[-1]))
+    first, last = (round(each / checked_number("dt", dt, 0.001, 1)) for each in (start, end))
+    time, values = read_channels(name, wanted, options, notes, span=((first - 0.499) * dt, (last + 0.499) * dt))
+    ticks = np.rint(time / dt).astype(int)
+    count = checked_count(f"the number of ticks in {name}", ticks[-1] - ticks[0] + 1, 1, MAX_TICKS)
+    channels = {key: _by_tick(ticks - ticks[0], np.abs(time - ticks * dt), values[key], count) for key in mapping}
+    return _checked(Log(name, dt, float(ticks[0] * dt), channels, tuple(notes), not given), first * dt)
 
 
 def _by_tick(ticks: Any, distance: Floats, values: Floats, count: int) -> Floats:
@@ -112,21 +113,19 @@ def _by_tick(ticks: Any, distance: Floats, values: Floats, count: int) -> Floats
     return taken
 
 
-def _checked(log: Log, length: float) -> Log:
+def _checked(log: Log, start: float) -> Log:
     """From the first tick with a gap and a speed, since a defence starts from those."""
     has_both = np.ones(log.ticks, bool)
     for kind, triple in (("gap", GAP_SENSORS), ("speed", SPEED_SENSORS)):
-        has_kind = np.any([~np.isnan(log.channels[name]) for name in log.of_kind(triple)], axis=0)
-        if log.ticks and not has_kind.any():
+        has_kind = np.any([np.isfinite(log.channels[name]) for name in log.of_kind(triple)], axis=0)
+        if not has_kind.any():
             raise PlatoonError(f"{log.source}: there is no {kind} in the times taken; check --map, --from and --to")
         has_both &= np.maximum.accumulate(has_kind)
     if has_both.sum() * log.dt < 3:
-        raise PlatoonError(
-            f"{log.source}: a replay needs 3 s with a gap and a speed; check --from and --to, within {length:g} s"
-        )
-    if first := int(has_both.argmax()):
-        note = f"Began at {log.start + first * log.dt:g} s, when there was both a gap and a speed."
-        log = replace(log.cut(log.start + first * log.dt, MAX_DURATION), notes=(*log.notes, note))
-    if empty := [name for name, values in log.channels.items() if np.isnan(values).all()]:
+        raise PlatoonError(f"{log.source}: a replay needs 3 s with a gap and a speed; check --from and --to")
+    log = log.cut(log.start + int(has_both.argmax()) * log.dt, MAX_DURATION)
+    if log.start > start:
+        log = replace(log, notes=(*log.notes, f"Began at {log.start:g} s, when there was both a gap and a speed."))
+    if empty := [name for name, values in log.channels.items() if not np.isfinite(values).any()]:
         raise PlatoonError(f"{log.source}: the column of {empty[0]} is blank in the times taken; leave it out of --map")
     return log

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from platoon_env.arrays import Floats, Ints
+from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.errors import PlatoonError
 
-Mask = np.ndarray[Any, np.dtype[np.bool_]]
 Texts = np.ndarray[Any, np.dtype[Any]]  # of StringDType: a quarter of the memory of a list of short strings
 
 MISSING = frozenset({"", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"})
@@ -30,7 +29,9 @@ CLOCK = re.compile(
 )
 GPS_TIME = re.compile(r"(?P<week>\d{3,4}):(?P<seconds>\d{1,6}([.,]\d+)?)")
 _NUMBER = re.compile(r"[-+−]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d+)?|\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
-_WITH_UNIT = re.compile(r"[-+]?[\d.,]+( ?(?:km/?h|kph|mph|m/s|ft/s|knots|ms|s|sec|min))", re.IGNORECASE)
+_WITH_UNIT = re.compile(
+    r"(?i)[-+−]?[\d.,]+(\s?(?:km/?h|kph|mph|(?:m|ft)/s(?:\^?[2²])?|knots|ms|s|sec|min|[cm]?m|ft|g))"
+)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _LISTED = 32
 
@@ -55,15 +56,32 @@ class Column(NamedTuple):
     label: str
     cells: Texts
     lines: Ints
+    suffix: str = ""  # the unit that followed each number, as in "12 km/h"
+
+    def only(self, kept: Bools) -> "Column":
+        """The cells that are `kept`."""
+        return self._replace(cells=self.cells[kept], lines=self.lines[kept])
 
     def fault(self, index: int, problem: str) -> PlatoonError:
         """An error about one cell."""
         return PlatoonError(f"line {self.lines[index]}: {quoted(self.cells[index])} in {self.label} {problem}")
 
-    def refuse(self, bad: Mask, problem: str) -> None:
+    def refuse(self, bad: Bools, problem: str) -> None:
         """Refuse the first of the `bad` cells, if there is one."""
         if bad.any():
             raise self.fault(int(bad.argmax()), problem)
+
+
+class Samples(NamedTuple):
+    """Times in s and values in SI units, with the line that each pair came from."""
+
+    time: Floats
+    values: Floats
+    lines: Ints
+
+    def only(self, kept: Bools | Ints | slice) -> "Samples":
+        """The samples that are `kept`, in that order."""
+        return Samples._make(each[kept] for each in self)
 
 
 def is_missing(cell: str) -> bool:
@@ -81,10 +99,12 @@ def is_clock(cell: str) -> bool:
     return bool(CLOCK.fullmatch(cell) or GPS_TIME.fullmatch(cell))
 
 
-def unit_suffix(cells: Iterable[str]) -> str:
-    """The unit that follows the first number, as in "12 km/h"; blank if there is none."""
-    match = _WITH_UNIT.fullmatch(next(filter(is_value, cells), ""))
-    return match[1] if match else ""
+def without_suffix(column: Column) -> Column:
+    """With the unit that follows the first number taken off the cells."""
+    if not (match := _WITH_UNIT.fullmatch(next(filter(is_value, column.cells), ""))):
+        return column
+    cells = np.array([cell.removesuffix(match[1]) for cell in column.cells], column.cells.dtype)
+    return column._replace(cells=cells, suffix=match[1])
 
 
 def is_data(cells: Sequence[str]) -> bool:
@@ -112,9 +132,11 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def numbers(column: Column, thousands: str = "") -> Floats:
-    """The cells as finite numbers. A point or a comma marks a fraction, unless it is in `thousands`."""
+    """The cells as numbers, with NaN for a blank. A point or a comma marks a fraction, unless it is in `thousands`."""
     values = np.fromiter(_parsed(column.cells.tolist(), thousands), np.float64, len(column.cells))
-    column.refuse(~np.isfinite(values), "is not a finite number; correct it or leave the cell blank")
+    bad = ~np.isfinite(values)
+    bad[bad] = [not is_missing(cell) for cell in column.cells[bad]]
+    column.refuse(bad, "is not a finite number; correct it or leave the cell blank")
     return values
 
 

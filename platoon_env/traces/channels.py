@@ -1,8 +1,8 @@
-"""Several columns of one log, read as a speed trace's one is."""
+"""The one reader of tables: it gives timed columns in SI units, to a trace and to a log alike."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,24 +10,16 @@ import numpy as np
 
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.limits import checked_number
-from platoon_env.traces import labels
-from platoon_env.traces.cells import MISSING, Column, decimal_mark, listed, numbers
-from platoon_env.traces.columns import choose_time, find_column
+from platoon_env.traces import repairs
+from platoon_env.traces.cells import Column, Samples, decimal_mark, listed, numbers
+from platoon_env.traces.codes import check_extremes, without_codes
+from platoon_env.traces.columns import choose_time, find_column, mapped_channel
 from platoon_env.traces.counters import may_be_counter
-from platoon_env.traces.reader import FRAME_RATES, checked_filters, naming_the_file, open_rows
+from platoon_env.traces.opening import Reading, naming_the_file, open_table
 from platoon_env.traces.selection import Selection
-from platoon_env.traces.table import Table, find_table
+from platoon_env.traces.table import Table
 from platoon_env.traces.times import TimeHints, elapsed_seconds
-from platoon_env.traces.units import TIME, agreed_unit
-
-# The first of each is the one that is assumed.
-UNITS: dict[str, Mapping[str, float]] = {
-    "distance": {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048},
-    "speed": labels.SPEED_UNITS,
-    "acceleration": {"m/s2": 1.0, "g": 9.80665, "ft/s2": 0.3048},
-    "time": labels.TIME_UNITS,
-}
+from platoon_env.traces.units import DISTANCE, SPEED, TIME, Channel, agreed_unit
 
 
 class Wanted(NamedTuple):
@@ -37,86 +29,112 @@ class Wanted(NamedTuple):
     quantity: str
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The options of `read_trace` that are about a file's rows and times."""
+class Recorded(NamedTuple):
+    """One channel of a file."""
 
-    time_column: str | int | None = None
-    time_unit: str | None = None
-    frame_rate: float | None = None
-    sheet: str | None = None
-    where: Mapping[str, str] | None = None
-    encoding: str | None = None
+    channel: Channel  # with its unit and its label
+    samples: Samples  # in SI units
+    errors: Floats  # s, the times of the cells that were left out as impossible
 
 
 def column_names(path: str | Path, reading: Reading) -> list[str]:
     """Those in the file's header."""
-    with naming_the_file(path), ExitStack() as resources:
-        return find_table(*open_rows(Path(path), reading.sheet, reading.encoding, resources, [])).names
+    with naming_the_file(path), open_table(path, reading, [], []) as table:
+        return table.names
 
 
 def read_channels(
-    path: str | Path, wanted: Mapping[str, Wanted], reading: Reading, notes: list[str], missing: float | None = None
+    path: str | Path,
+    wanted: Mapping[str, Wanted],
+    reading: Reading,
+    notes: list[str],
+    missing: float | Iterable[float] | None = None,
+    span: tuple[float, float] = (0.0, np.inf),
 ) -> tuple[Floats, dict[str, Floats]]:
-    """The times from 0, and each wanted column in SI units. A blank cell is NaN, and so is a distance of `missing`."""
-    with naming_the_file(path), ExitStack() as resources:
-        filters = checked_filters(reading.where)
-        rate = reading.frame_rate and checked_number("--frame-rate", reading.frame_rate, *FRAME_RATES)
-        rows = open_rows(Path(path), reading.sheet, reading.encoding, resources, notes)
-        table = find_table(*rows, wanted=[each.column.lstrip("-").partition(":")[0] for each in wanted.values()])
-        found = {name: _located(table, name, each) for name, each in wanted.items()}
-        first, *others = (index for index, _ in found.values())
-        time = choose_time(table, reading.time_column, [first, *others], by_frames=bool(rate))
-        kept = {find_column(table, name, "--where"): text for name, text in filters}
-        selection = Selection(table, time, first, kept, others, needs_every_cell=False)
-        times, *columns = selection.columns(notes)
-        if len(times.cells) < 2:
-            raise PlatoonError(f"fewer than two rows have a time in {times.label} and a reading")
-        values = {}
-        for (name, (_, factor)), column in zip(found.items(), columns, strict=True):
-            read = _with_blanks(column)
-            values[name] = factor * np.where((read == missing) & (wanted[name].quantity == "distance"), np.nan, read)
-        unit, counts = agreed_unit(TIME, table, [time], reading.time_unit), may_be_counter(table, time, first)
-        elapsed = elapsed_seconds(
-            times, TimeHints(unit, rate, counts, speed_mark=decimal_mark(columns[0].cells)), notes
-        )
-        selection.check_one_vehicle()
-        if (np.diff(elapsed) < 0).mean() > 0.2:
-            elapsed, values = elapsed[::-1] - elapsed[-1], {name: each[::-1] for name, each in values.items()}
-            times = times._replace(cells=times.cells[::-1], lines=times.lines[::-1])
-        times.refuse(np.diff(elapsed, prepend=0) < 0, "goes back in time; keep one run with --where, or sort the rows")
-        return elapsed, values
+    """The times in `span`, from the first row, and each column in SI units: NaN if missing, infinite if impossible."""
+    names = [each.column.lstrip("-").partition(":")[0] for each in wanted.values()]
+    with naming_the_file(path), open_table(path, reading, names, notes) as table:
+        channels = {name: mapped_channel(table, name, *each) for name, each in wanted.items()}
+        taken = [each.parts[0] for each in channels.values()]
+        clock = choose_time(table, reading.time_column, taken, by_frames=reading.frame_rate is not None)
+        reading = reading if missing is None else replace(reading, missing=missing)
+        recording = read_table(table, clock, channels, reading, notes, span)
+    time = reduce(np.union1d, (np.r_[each.samples.time, each.errors] for each in recording.values()))
+    values = {name: np.full(len(time), np.nan) for name in recording}
+    for name, (_, samples, errors) in recording.items():
+        values[name][np.searchsorted(time, errors)] = np.inf
+        values[name][np.searchsorted(time, samples.time)] = samples.values
+    return time, values
 
 
-def _located(table: Table, name: str, wanted: Wanted) -> tuple[int, float]:
-    """The column, and what turns its numbers into SI units."""
-    column, sign, unit, known = wanted.column, 1.0, None, UNITS[wanted.quantity]
-    if column.startswith("-") and column not in table.names:
-        column, sign = column[1:], -1.0
-    if ":" in column and column not in table.names:
-        column, _, unit = column.replace("²", "2").replace("^", "").rpartition(":")
-        if unit not in known:
-            raise PlatoonError(
-                f"--map {name} is a {wanted.quantity}, so its unit is one of {listed(known)}, not {unit!r}"
-            )
-    index = find_column(table, column, f"--map {name}=")
-    stated = _stated_unit(table.labels[index], wanted.quantity)
-    if stated and (stated not in known or unit not in (None, stated)):
-        raise PlatoonError(f"--map {name} is in {unit or listed(known)}, but {table.describe(index)} is in {stated}")
-    return index, sign * known[unit or stated or next(iter(known))]
+def read_table(
+    table: Table,
+    time: int | None,
+    channels: Mapping[str, Channel],
+    reading: Reading,
+    notes: list[str],
+    span: tuple[float, float] | None = None,
+) -> dict[str, Recorded]:
+    """One vehicle's run, repaired. The first channel is its speed, by which rows out of order are judged.
+
+    A `span` of times counts from the first row, even a blank one. With no `time` column, the rows are counted.
+    """
+    where = {find_column(table, name, "--where"): str(text).strip() for name, text in (reading.where or {}).items()}
+    selection = Selection(table, time, [index for each in channels.values() for index in each.parts], where)
+    times, columns, untimed = selection.columns(notes)
+    channels = {name: _settled(selection, each, columns) for name, each in channels.items()}
+    first = next(iter(channels.values()))
+    # A gap of 0 means no target, but a speed of 0 beside it is real.
+    coded = [each for each in channels.values() if each.quantity is DISTANCE] or [first]
+    values = np.array([_values(each, columns, reading.codes if each in coded else []) for each in channels.values()])
+    clock = Channel([] if time is None else [time], TIME, "--time-unit", reading.time_unit)
+    if (time_unit := agreed_unit(table, clock, [times] * len(clock.parts))) and reading.frame_rate:
+        raise PlatoonError(f"--frame-rate is for a count of frames, but {times.label} is in {time_unit}")
+
+    kept = ~np.isnan(values).all(axis=0)
+    sources = ", ".join(f"{name} in {each.unit} from {each.label}" for name, each in channels.items())
+    if (count := kept.sum()) < 2:
+        raise PlatoonError(f"{'only one row' if count else 'no row'} has a time and {sources}; two are needed")
+    if blanks := untimed + len(kept) - count:
+        notes.append(f"Rows skipped for a blank time or {'readings' if len(values) > 1 else 'speed'}: {blanks:,}.")
+    timed = f"time in {time_unit}" if time_unit else "time"
+    notes.append(f"Read {count:,} rows from line {times.lines[kept][0]}: {timed} from {times.label}, {sources}.")
+    kept[[0, -1]] |= span is not None
+    times, values = times.only(kept), values[:, kept]
+
+    known = (np.abs(values[0]) <= SPEED.limit) & (first.quantity is SPEED)
+    speed = np.interp(times.lines, times.lines[known], values[0, known]) if known.any() else np.zeros(len(known))
+    counts = time is not None and may_be_counter(table, time, first.parts[0])
+    hints = TimeHints(time_unit, reading.frame_rate, counts, speed, decimal_mark(columns[first.parts[0]].cells))
+    rows = Samples(elapsed_seconds(times, hints, notes), speed, times.lines)
+    selection.check_one_vehicle(times.lines, values)
+    rows = repairs.within(repairs.in_order(rows, selection.run_filter, notes), span)
+
+    recording, values = {}, values[:, np.searchsorted(times.lines, rows.lines)]
+    for (name, channel), read in zip(channels.items(), values, strict=True):
+        samples, errors = without_codes(rows._replace(values=read), channel, reading.codes, notes)
+        samples = repairs.merged(samples, channel.quantity, selection.run_filter, notes)
+        if channel is first and channel.quantity is SPEED:
+            repairs.check_zigzags(samples, selection.run_filter)
+        if not np.isnan(reading.codes).any():
+            check_extremes(samples, channel)
+        recording[name] = Recorded(channel, samples, errors)
+    repairs.check_holes([each.samples for each in recording.values()], reading.max_hole, span is not None, notes)
+    notes[:] = dict.fromkeys(notes)  # channels share their repairs
+    return recording
 
 
-def _stated_unit(label: str, quantity: str) -> str | None:
-    of_speed, last_word = labels.speed_unit(label), labels.words(label).rpartition(" ")[2]
-    if quantity == "acceleration" and of_speed == "a unit of acceleration":
-        return "ft/s2" if "ft" in labels.words(label).split() else "m/s2"
-    if quantity == "time":
-        return labels.time_unit(label)
-    return of_speed or (last_word if last_word in UNITS[quantity] and last_word != label.lower() else None)
+def _settled(selection: Selection, channel: Channel, columns: Mapping[int, Column]) -> Channel:
+    """With its unit and label. A log's channels, which are checked against one another, are SI by default."""
+    parts, known = [columns[index] for index in channel.parts], channel.quantity.factors
+    label = "the magnitude of " * (len(parts) > 1) + " and ".join(part.label for part in parts)
+    unit = agreed_unit(selection.table, channel, parts, selection.unit_in_rows(channel.parts[0], channel.quantity))
+    if not unit and channel.flag == "--unit":
+        raise PlatoonError(f"{label} states no unit; give --unit, one of {listed(known)}")
+    return channel._replace(unit=unit or next(iter(known)), label=label)
 
 
-def _with_blanks(column: Column) -> Floats:
-    filled = ~np.isin(np.strings.lower(column.cells), np.array(list(MISSING), column.cells.dtype))
-    values = np.full(len(filled), np.nan)
-    values[filled] = numbers(Column(column.label, column.cells[filled], column.lines[filled]))
-    return values
+def _values(channel: Channel, columns: Mapping[int, Column], codes: list[float]) -> Floats:
+    parts = [np.where(np.isin(read := numbers(columns[index]), codes), np.nan, read) for index in channel.parts]
+    with np.errstate(over="ignore"):
+        return np.asarray(reduce(np.hypot, parts) * channel.factor)

@@ -6,23 +6,38 @@ from platoon_env.errors import PlatoonError
 from platoon_env.traces import counters, labels
 from platoon_env.traces.cells import is_clock, is_missing, listed, quoted
 from platoon_env.traces.table import Table
+from platoon_env.traces.units import QUANTITIES, Channel
+
+_NO_TIME = "there is no time column; if the rows are evenly spaced, give --frame-rate with the rows in a second"
 
 
 def choose_columns(
     table: Table, time_column: str | int | None, column: str | int | None, by_frames: bool
-) -> tuple[int, list[int]]:
+) -> tuple[int | None, list[int]]:
     """The time, and the speed or the parts of a velocity: as the user gave them, or else the only ones possible."""
     speeds = [] if column is None else _speed_or_parts(table, column)
     time = choose_time(table, time_column, speeds, by_frames)
-    return time, speeds or [_only_speed(table, _others(table, [time]))]
+    return time, speeds or [_only_speed(table, _others(table, [] if time is None else [time]))]
 
 
-def choose_time(table: Table, time_column: str | int | None, taken: list[int], by_frames: bool) -> int:
-    """The time, beside the columns that are `taken`."""
+def mapped_channel(table: Table, name: str, column: str, quantity: str) -> Channel:
+    """The channel for "NAME", "NAME:UNIT" or "-NAME:UNIT"."""
+    sign, unit = 1.0, None
+    if column.startswith("-") and column not in table.names:
+        column, sign = column[1:], -1.0
+    if ":" in column and column not in table.names:
+        column, _, unit = column.rpartition(":")
+    index = find_column(table, column, f"--map {name}=")
+    return Channel([index], QUANTITIES[quantity], f"--map {name}=COLUMN:UNIT", unit, sign)
+
+
+def choose_time(table: Table, time_column: str | int | None, taken: list[int], by_frames: bool) -> int | None:
+    """The time, beside the columns that are `taken`; None if the rows themselves are the frames."""
     if time_column is None:
-        return (_only_counter if by_frames else _only_time)(table, _others(table, taken), min(taken, default=None))
+        others, speed = _others(table, taken), min(taken, default=None)
+        return _only_counter(table, others) if by_frames else _only_time(table, others, speed)
     if (time := find_column(table, time_column, "--time-column")) in taken:
-        raise PlatoonError(f"--column and --time-column both name {table.describe(time)}; change one of them")
+        raise PlatoonError(f"--time-column and a reading's option both name {table.describe(time)}; change one")
     return time
 
 
@@ -53,22 +68,24 @@ def _only_time(table: Table, others: list[int], speed: int | None) -> int:
     clocks = [index for index in others if any(map(is_clock, table.sample(index)))]
     if not (table.header or clocks):
         return _unnamed_time(table, others, speed)
-    if not (named or clocks) and (frames := _frames(table, others)):
-        raise PlatoonError(
-            f"no column is named as the time; give --time-column, or --frame-rate to go by {table.describe(frames[0])}"
-        )
     epochs = [i for i in others if not labels.names_counter(table.labels[i]) and counters.holds_epochs(table.sample(i))]
-    return _only(table, named or clocks or epochs, others, "time")
+    if found := named or clocks or epochs:
+        return _only(table, found, "the time")
+    if rising := _rising(table, others):
+        raise PlatoonError(
+            f"no column is named as the time; give --time-column one of {_menu(table, rising)}, "
+            "with --frame-rate if it counts rows or frames"
+        )
+    raise PlatoonError(_NO_TIME)
 
 
 def _unnamed_time(table: Table, others: list[int], speed: int | None) -> int:
     """Without names, time comes first by custom; but so does a counter, which rises just as time does."""
     is_pair = speed is None and len(others) <= 2
-    rising = [] if is_pair else [index for index in others if counters.rises(table.sample(index))]
-    time = _only(table, rising or others[:1], others, "time")
-    beside = set(table.columns) - {time, speed, *(others if is_pair else [])}
-    has_rival = any(counters.could_be_clock(table.sample(index)) for index in beside)
-    if has_rival or (counters.counts_rows(table.sample(time)) and not counters.is_drive_cycle(table, time, speed)):
+    if not (found := others[:1] + _rising(table, []) if is_pair else _rising(table, others) or others[:1]):
+        raise PlatoonError(_NO_TIME)
+    time = found[0]
+    if found[1:] or (counters.counts_rows(table.sample(time)) and not counters.is_drive_cycle(table, time, speed)):
         raise PlatoonError(
             f"{table.describe(time)} may be a counter and not the time; give --time-column one of "
             f"{_menu(table, others)}, with --time-unit, or with --frame-rate if it counts rows or frames"
@@ -76,16 +93,18 @@ def _unnamed_time(table: Table, others: list[int], speed: int | None) -> int:
     return time
 
 
-def _only_counter(table: Table, others: list[int], speed: int | None) -> int:
-    possible = [index for index in others if labels.names_counter(table.labels[index]) or not table.labels[index]]
-    counting = [index for index in possible if counters.counts_rows(table.sample(index))]
-    if not (table.header or counting):
-        return _only_time(table, others, speed)
-    return _only(table, _frames(table, others) or counting, others, "frame number")
+def _rising(table: Table, others: list[int]) -> list[int]:
+    texts = (index for index in table.columns if not table.has_values(index))  # perhaps times in an unknown form
+    return [index for index in sorted({*others, *texts}) if counters.could_be_clock(table.sample(index))]
 
 
-def _frames(table: Table, others: list[int]) -> list[int]:
-    return [i for i in others if labels.names_counter(table.labels[i]) and "frame" in table.labels[i].lower()]
+def _only_counter(table: Table, others: list[int]) -> int | None:
+    counting = [index for index in others if counters.counts_rows(table.sample(index))]
+    frames = [i for i in others if labels.names_counter(table.labels[i]) and "frame" in table.labels[i].lower()]
+    named = [index for index in counting if labels.names_counter(table.labels[index]) or not table.labels[index]]
+    clocks = [index for index in others if labels.names_time(table.labels[index])]
+    found = frames or named or counting or clocks or ([] if table.header else _rising(table, others))
+    return _only(table, found, "the frame number") if found else None
 
 
 def _only_speed(table: Table, others: list[int]) -> int:
@@ -105,11 +124,10 @@ def _only_speed(table: Table, others: list[int]) -> int:
     raise PlatoonError(f"{problem}; give --column one of {_menu(table, offered)}{together}")
 
 
-def _only(table: Table, found: list[int], others: list[int], quantity: str) -> int:
-    if len(found) == 1:
-        return found[0]
-    problem = f"several columns could be the {quantity}" if found else f"no column is named as the {quantity}"
-    raise PlatoonError(f"{problem}; give --time-column one of {_menu(table, found or others or table.columns)}")
+def _only(table: Table, found: list[int], quantity: str) -> int:
+    if len(found) > 1:
+        raise PlatoonError(f"several columns could be {quantity}; give --time-column one of {_menu(table, found)}")
+    return found[0]
 
 
 def _menu(table: Table, indices: Iterable[int]) -> str:

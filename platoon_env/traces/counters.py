@@ -41,12 +41,6 @@ def counts_rows(cells: list[str]) -> bool:
     return bool(1 <= np.median(np.diff(values)) < LONGEST_STEP)
 
 
-def rises(cells: list[str]) -> bool:
-    """Whether each cell is a larger number than the one before."""
-    values = numbers_among(cells)
-    return len(values) == len(cells) and bool((np.diff(values) > 0).all())
-
-
 def holds_epochs(cells: list[str]) -> bool:
     """Whether the cells are counts since 1970 that go up as a clock's do."""
     values = numbers_among(cells)
@@ -59,6 +53,8 @@ def could_be_clock(cells: list[str]) -> bool:
         stamps = [re.sub(r"\D", "", cell) for cell in cells]
         keys = [(len(stamp), stamp) for stamp in stamps if len(stamp) >= 6]
         return len(set(keys)) > 1 and sum(early <= late for early, late in pairwise(keys)) >= 0.8 * (len(cells) - 1)
+    if (steps > 0).all():
+        return True
     moves = steps[steps != 0]
     if len(moves) < 2 or (usual := np.median(moves)) <= 0:
         return False

@@ -8,6 +8,7 @@ from platoon_env.errors import PlatoonError
 _EXPORT = "export the time and the speed as CSV"
 _GPSBABEL = "convert it with `gpsbabel -t -i {} -f FILE -o unicsv -F trace.csv`"
 _UNPACK = "unpack it, and name the table in it"
+_DECODE = "it must be decoded to a table first, with cantools and the car's DBC file"
 _SPREADSHEET = "save it as plain .xlsx or CSV"
 _PEEK = 4096  # bytes
 
@@ -30,7 +31,7 @@ _BINARY = {  # how a file starts: what it is, and what to do
     rb"\x89MCAP": ("an MCAP recording, as ROS 2 writes", f"open it with PlotJuggler, and {_EXPORT}"),
     rb"SQLite format 3\x00": ("an SQLite database or a ROS 2 bag", _EXPORT),
     rb"(MDF {5}|UnFinMF )\d\.\d": ("an ASAM MDF measurement", f"open it with asammdf, and {_EXPORT}"),
-    rb"LOGG.\x00": ("a Vector BLF log of a CAN bus", f"decode it with cantools, and {_EXPORT}"),
+    rb"LOGG.\x00": ("a Vector BLF log of a CAN bus", _DECODE),
     rb"TDSm.\x00": ("a LabVIEW TDMS file", f"open it with npTDMS, and {_EXPORT}"),
     rb"[\x0c\x0e].{7}\.FIT": ("a Garmin FIT file", _GPSBABEL.format("garmin_fit")),
     rb"ARROW1\x00": ("an Arrow or Feather file", f"load it with pandas.read_feather, and {_EXPORT}"),
@@ -53,6 +54,9 @@ _TEXT = {
     rb"<.*>$": ("an XML file", f"load it with pandas.read_xml, and {_EXPORT}"),
     rb"(\{\s*\"|\[\s*[\[{\"\d]).*[\]}]$": ("a JSON file", f"load it with pandas.read_json, and {_EXPORT}"),
     rb"\$G[A-Z]{4},": ("an NMEA log", _GPSBABEL.format("nmea")),
+    rb"(date [^\n]*\n)?base (hex|dec) +timestamps": ("a Vector ASC log of a CAN bus", _DECODE),
+    rb"(\([^)\n]+\) +)?\w+ +[\dA-Fa-f]{3,8}(#| +\[\d+\] )": ("a candump log of a CAN bus", _DECODE),
+    rb";\$FILEVERSION=": ("a PEAK trace of a CAN bus", _DECODE),
     rb"version https://git-lfs": ("a Git LFS pointer", "fetch the file itself with `git lfs pull`"),
 }
 

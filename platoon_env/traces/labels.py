@@ -35,6 +35,14 @@ _TIME_SPELLINGS = {
     "h": r"hh? (mm|min)|h|hrs?|hours?|stunden",
     "d": r"d|(?<!of )days?(?! time)",
 }
+_DISTANCE_SPELLINGS = {
+    "ft": r"ft|feet|foot",
+    "cm": r"cm|centimet(er|re)s?",
+    "mm": r"mm|millimet(er|re)s?",
+    "m": r"m|met(er|re)s?",
+    "another unit": r"(dm|km|in|inch(es)?|yd|yards?|mi|miles?|(?<= )s|ms|secs?|seconds)$",  # a gap may be called s
+}
+_ACCELERATION_SPELLINGS = {"ft/s2": r"(ft|feet) s(ec)? [2s]|fps 2", "m/s2": r"m ?p?s(ec)? [2s]|mpss", "g": r"g$"}
 _SPEED_WORDS = r"\w*(speed|velocity|geschwindigkeit)|^v|vel|spd|vss|vitesse|velocidade?|velocita|snelheid|скорость|速度"
 _NOT_SPEED_WORDS = (
     r"(engine|motor|wind)(speed)?|rpm|fan|limit|set(point)?|accel\w*|accuracy|error|vertical|lateral|angular|"
@@ -44,7 +52,7 @@ _NOT_SPEED_WORDS = (
 )
 _TIME_WORDS = r"(date)?time(stamp|step)?s?|^t|ts|elapsed|epoch|clock|utc|\w*zeit|temps|tiempo|tempo|tijd|время|时间"
 _NOT_TIME_WORDS = r"gap|headway|collision|zone|delta|time (to|at)|mile"
-_RUN_WORDS = r"id|run|trip|trajectory|vehicle|veh|car|driver|cycle|track|lap"
+_RUN_WORDS = r"id|run|trip|trajectory|vehicle|veh|car|driver|cycle|track|lap|seed"
 _SOURCE_WORDS = r"object|agent|actor|pid|parameter|variable|name|signal(?= ?(id|name))"
 _COUNTER_WORDS = (
     r"\w*frames?(id|no|num|idx)?|(time)?steps?|ticks?|index|idx|rows?|lines?|records?|samples?|scans?|packets?|messages?|"
@@ -88,6 +96,16 @@ def time_unit(label: str) -> str | None:
     return None if speed_unit(label) or _says(label, "hh? mm ss") else _unit(label, _TIME_SPELLINGS)
 
 
+def distance_unit(label: str) -> str | None:
+    """The unit that `label` states, if it is taken for a distance's."""
+    return speed_unit(label) or _unit(label, _DISTANCE_SPELLINGS)
+
+
+def acceleration_unit(label: str) -> str | None:
+    """The unit that `label` states, if it is taken for an acceleration's."""
+    return _unit(label, _ACCELERATION_SPELLINGS) or (speed_unit(label) and "another unit")
+
+
 def names_speed(label: str) -> bool:
     """Whether `label` suggests a vehicle's speed."""
     return mentions_speed(label) and not rules_out_speed(label)
@@ -126,13 +144,19 @@ def names_run(label: str) -> bool:
     return _says(label, _RUN_WORDS) and not names_speed(label) and not names_time(label)
 
 
+def units_of(label: str) -> str | None:
+    """What a column of units is for: "speed" for "speed_unit", and blank for "unit". None for any other column."""
+    match = re.fullmatch(r"(?:value|signal|(.*?)) ?(?:units?|uom|einheit|unite|unidad)", words(label))
+    return match and (match[1] or "")
+
+
 def _wholly(*patterns: str) -> Callable[[str], bool]:
     """A test of whether a label is one of `patterns` and nothing more."""
     return lambda label: bool(re.fullmatch("|".join(patterns), words(label)))
 
 
 is_unit = _wholly(*_SPEED_SPELLINGS.values(), *_TIME_SPELLINGS.values(), "hh? mm ss")
-names_units = _wholly(r"((value|signal|speed|velocity) ?)?(units?|uom|einheit|unite|unidad)")
+is_any_unit = _wholly(*(_SPEED_SPELLINGS | _TIME_SPELLINGS | _DISTANCE_SPELLINGS | _ACCELERATION_SPELLINGS).values())
 # A vehicle, a run or a signal, unlike "Vehicle heading". Only a vehicle's identity never changes during a drive.
 names_source = _wholly(rf"({_RUN_WORDS}|{_SOURCE_WORDS})( ?(id|no|nr|number|name))?")
 identifies_vehicle = _wholly(r"(vehicle|veh|car) ?(id|no|nr|number|name)")

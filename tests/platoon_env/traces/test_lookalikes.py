@@ -192,7 +192,7 @@ def test_a_column_left_over_beside_another_kind_of_speed_is_not_the_speed(tmp_pa
         ("name", 0, 11, "name=a"),
         ("signal", 0, 11, "signal=a"),
         ("object_id", 0.05, 11, "object_id=a"),
-        ("Kanal", 0.05, 15, "NAME=VALUE"),
+        ("Kanal", 0.05, 15, "Kanal=a"),
     ],
 )
 def test_rows_of_two_sources_are_not_merged(tmp_path, label, lag, other, option):

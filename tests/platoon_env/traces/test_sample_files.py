@@ -44,7 +44,7 @@ def test_a_file_gives_its_figures(name, options, duration, top, note):
     [
         ("short_epoch_ms.csv", {"column": "v_Vel", "unit": "ft/s"}, "give --time-unit"),
         ("frames.csv", {"time_column": "frame", "unit": "m/s"}, "give --frame-rate"),
-        ("frames.csv", {"unit": "m/s"}, "--frame-rate to go by column 'frame'"),
+        ("frames.csv", {"unit": "m/s"}, "2 ('frame'), 3 ('v'), with --frame-rate if"),
         ("two_rows_swapped.csv", {"time_column": 1, "frame_rate": 25}, "is in s"),
         ("many_speed_like_columns.csv", {"column": 2}, "is in a unit of time"),
         ("long_with_units.csv", {}, "--where 'PID=Vehicle speed'"),
