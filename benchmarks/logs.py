@@ -61,7 +61,7 @@ def pieces(log: Log) -> list:
                     whole, log=part, speed_ahead=whole.speed_ahead[ticks], acceleration=whole.acceleration[ticks]
                 )
             )
-    return [(each, whole.settings() | {"radio_loss": 1}) for each in found]
+    return [(each, whole.model_settings()) for each in found]
 
 
 def print_table(folder: Path) -> None:

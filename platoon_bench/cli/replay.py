@@ -69,6 +69,7 @@ def replay(
     else:
         _print_replay(described(found), title)
     if out is not None:
+        say(f"the scenario assumes {', '.join(found.survey.assumptions())}")
         say(f"wrote {out}; attack this car in closed loop with: platoon run --scenario {out / 'scenario.toml'}")
 
 

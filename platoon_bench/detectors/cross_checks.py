@@ -16,7 +16,8 @@ _LARGEST = {"distance": 400.0, "speed": 70.0, "acceleration": 15.0}
 _LONGEST_LAG, _LASTING = 5.0, 3.0  # s
 _USUALLY = 95.0  # the percentile that is taken for the bound of a lasting error, which a log holds few samples of
 _RELATED = 0.6  # the correlation from which two channels are taken to measure one thing
-_WRONG_UNIT = {True: 1.28, False: 1.73}  # the ratio of two twins' means, and of the spreads of two rates
+_WRONG_UNIT = {True: 1.28, False: 2.1}  # the ratio of two twins' means, and of the spreads of two rates
+_EVIDENT = 10.0  # twice the log of the likelihood ratio from which a lag is believed: about 3σ
 
 
 class Match(NamedTuple):
@@ -24,6 +25,7 @@ class Match(NamedTuple):
 
     lag: float  # s by which it is later
     bias: float  # a bound on how far it stays from that one
+    factor: float = 1.0  # by which it is larger, where the two are related
 
 
 def check_sizes(log: Log) -> None:
@@ -47,18 +49,31 @@ def matches(log: Log, rates: dict[str, Floats], whole: dict[str, Floats], usable
     found, reach = {first: Match(0.0, 0.0)}, min(round(_LONGEST_LAG / log.dt), log.ticks // 4)
     for name in others if usable.sum() * log.dt >= 2 * _LONGEST_LAG else ():
         own, other = ((each - each[usable].mean()) * usable for each in (rates[name], rates[first]))
-        own_size, other_size = (max(float(np.linalg.norm(each)), 1e-12) for each in (own, other))
         likeness = _likeness(own, other, usable, reach)
         best, is_twin = int(np.abs(likeness).argmax()), QUANTITIES[name] == QUANTITIES[first]
+        is_related, ratio = likeness[best] > _RELATED, 1.0
         if not log.is_ours and whole[first].mean() > MOVING:
-            ratio = whole[name].mean() / whole[first].mean() if is_twin else own_size / other_size
+            # Noise would add to the spread of a rate, so it is averaged out first.
+            spreads = [np.linalg.norm(uniform_filter1d(each, round(_LASTING / log.dt))) for each in (own, other)]
+            ratio = whole[name].mean() / whole[first].mean() if is_twin else spreads[0] / max(spreads[1], 1e-12)
             _check_pair(
                 f"{log.source}: {name}", name, first, float(likeness[[best, reach]].max()), likeness[best], ratio
             )
-        lag, level = best - reach if likeness[best] > _RELATED else 0, whole if is_twin else rates
-        apart = uniform_filter1d((np.roll(level[name], -lag) - level[first]) * usable, round(_LASTING / log.dt))
-        found[name] = Match(lag * log.dt, float(np.percentile(np.abs(apart[reach : log.ticks - reach]), _USUALLY)))
+        # Noise alone moves the best lag of a slow drive. The rates are smoothed, so a second is one sample.
+        unexplained = np.maximum(1 - likeness[[reach, best]].clip(0) ** 2, 1e-12)
+        is_late = is_related and usable.sum() * log.dt * np.log(unexplained[0] / unexplained[1]) > _EVIDENT
+        lag, level = best - reach if is_late else 0, whole if is_twin else rates
+        apart, ticks = (np.roll(level[name], -lag) - level[first]) * usable, round(_LASTING / log.dt)
+        lasting, inside = uniform_filter1d(apart, ticks), slice(reach, log.ticks - reach)
+        bias = _bias(lasting[inside], float(np.std((apart - lasting)[inside]) / np.sqrt(ticks)))
+        found[name] = Match(lag * log.dt, bias, float(ratio) if is_related else 1.0)
     return found
+
+
+def _bias(lasting: Floats, noise: float) -> float:
+    """A bound on the running means of a difference; 0 if the `noise` of such a mean would explain them."""
+    bound = float(np.percentile(np.abs(lasting), _USUALLY))
+    return bound if bound > 3 * noise else 0.0
 
 
 def _likeness(own: Floats, other: Floats, usable: Bools, reach: int) -> Floats:

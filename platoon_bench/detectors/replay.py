@@ -1,8 +1,10 @@
 """Runs defences over a log. A lie in it does not move the car, so this measures detection and not crashes."""
 
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -35,7 +37,7 @@ class Replay:
     scenario: Scenario  # whose model the defences were given
     warnings: list[str]
     defenses: dict[str, dict[str, Any]]  # the scores of each
-    played: dict[str, Episodes]  # as one episode, with `readings`, `injection`, `estimate`, `used` and `suspicion`
+    played: dict[str, Episodes]  # as one episode, with `readings`, `present`, `injection` and the verdicts
 
 
 def replay(
@@ -93,14 +95,24 @@ def replay(
             by_chance = replace(played[label], signals=played[label].signals | {"suspicion": unmoved})
             scores[label]["recall_without_lie"] = detection_scores(by_chance, threshold)["all"]["recall"]
             scores[label] |= {"threshold": threshold, "detection": detection_scores(played[label], threshold)}
-    return Replay(measured, world, [*measured.warnings, *measured.breaches(world)], scores, played)
+    warnings = [*measured.warnings, *measured.breaches(world)]
+    if measured.log.is_ours and scenario is None:
+        warnings.append("the model is measured from the table; give the run's --scenario to get the run's verdicts")
+    return Replay(measured, world, warnings, scores, played)
+
+
+class _CallableModule(ModuleType):
+    """`from platoon_bench.detectors import replay` gives this module, and programs use it as the function too."""
+
+    __call__ = staticmethod(replay)
+
+
+sys.modules[__name__].__class__ = _CallableModule
 
 
 def _world(measured: Survey, scenario: ScenarioSource | None, changes: dict[str, Any]) -> Scenario:
     log = measured.log
-    if scenario is None:
-        scenario = measured.settings() | ({} if "command_ahead" in log.channels else {"radio_loss": 1.0})
-    world = make_scenario(scenario, **changes)
+    world = make_scenario(measured.model_settings() if scenario is None else scenario, **changes)
     if abs(world.dt - log.dt) > 1e-12:
         raise PlatoonError(f"the log was read with ticks of {log.dt:g} s, and the scenario's are {world.dt:g} s")
     absent = [name for name in SENSORS if name not in log.sensors or name in world.absent]
@@ -141,7 +153,7 @@ class _LogInputs:
         if not (np.isfinite(estimate).all() and 0 <= suspicion.min() <= suspicion.max() <= 1):
             raise UnstableError(f"the defence {name_of(source)!r} gave NaN, or a suspicion outside [0, 1]")
         signals: dict[str, Any] = {"readings": np.where(present, readings, np.nan), "injection": lies[:, None]}
-        signals |= {"estimate": estimate, "used": used, "suspicion": suspicion}
+        signals |= {"estimate": estimate, "used": used, "suspicion": suspicion, "present": present}
         return Episodes(threat, [], signals, np.ones((ticks, 1), bool)), runner.threshold
 
     def longest_lost(self, estimate: Floats) -> float:

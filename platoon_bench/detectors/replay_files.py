@@ -40,6 +40,8 @@ def write_replay(
     """All of them, or none."""
     survey, out = found.survey, exhibits.folder
     keys = {"format": 1} | survey.settings() | {"leader": "leader.csv"}
+    lines = [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
+    lines += ["", "# Assumed, since the log does not show them:", *(f"#   {each}" for each in survey.assumptions())]
     time = (np.arange(survey.log.ticks) * survey.log.dt).round(9)
     drive = [
         {"time (s)": when, "speed (m/s)": speed} for when, speed in zip(time, survey.speed_ahead.round(3), strict=True)
@@ -55,7 +57,7 @@ def write_replay(
         headings |= {f"attacked_{key}": f"attacked: {name}" for key, name in SCORES.items()}
         headings["recall_without_lie"] = "recall without the lie"
     with unfinished.replacing_all(*exhibits.outdated("replay")):
-        write_whole(out / "scenario.toml", "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
+        write_whole(out / "scenario.toml", "".join(f"{line}\n" for line in lines))
         write_csv(out / "leader.csv", drive)
         exhibits.table("defenses", rows, defense_table(rows, headings, title))
         exhibits.figure("replay", replay_figure(found, title))

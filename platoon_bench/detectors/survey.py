@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation, uniform_filter1d
+from scipy.ndimage import binary_dilation, median_filter, uniform_filter1d
 from scipy.signal import savgol_filter
 
 from platoon_bench.detectors.cross_checks import MOVING, check_sizes, matches
-from platoon_bench.detectors.logs import Log
+from platoon_bench.detectors.logs import QUANTITIES, Log
 from platoon_env.arrays import Bools, Floats
 from platoon_env.scenarios import (
     CAR_LENGTH,
@@ -17,6 +17,7 @@ from platoon_env.scenarios import (
     SPEED_SENSORS,
     Scenario,
     for_each_sensor,
+    make_scenario,
     platoon_model,
 )
 
@@ -25,6 +26,8 @@ _LEAST_BOUND = 0.1  # in each sensor's unit
 _BEND = 0.6  # m, by which a good radar's noise changes the gap's step at most
 _SMOOTHING = 1.0  # s
 _OUT_OF_STEP = 0.5  # s
+_OUT_OF_SCALE = 1.2  # the factor between a rate's sensor and the slope that it should match
+_HEADWAYS = (0.3, 10.0)  # s, in which the default controller is stable
 
 
 class Sensor(NamedTuple):
@@ -59,17 +62,37 @@ class Survey:
 
     def settings(self) -> dict[str, Any]:
         """The keys by which this car and its traffic differ from `stock-car`."""
-        keys: dict[str, Any] = {
-            "base": "stock-car",
-            "dt": self.log.dt,
-            "headway": round(min(max(self.time_gap, 0.3), 3), 2),
-        }
+        keys: dict[str, Any] = {"base": "stock-car", "dt": self.log.dt, "grade": 0.0}
+        keys |= {} if "command_ahead" in self.log.channels else {"radio_loss": 1.0}
+        keys["headway"] = round(float(np.clip(self.time_gap, *_HEADWAYS)), 2)
         keys |= {"absent": [name for name in SENSORS if name not in self.sensors], "sensor_scale": 0.0}
         for field in Sensor._fields:
             values = (getattr(self.sensors[name], field) if name in self.sensors else 0.0 for name in SENSORS)
             keys[f"sensor_{field}"] = [float(f"{each:.3g}") for each in values]
         # A car that met none may yet meet one, and only then do the defences look out for it.
         return keys | {"cut_ins": round(min(max(self.closer / self.hours, 1.0), 120.0), 1)}
+
+    def model_settings(self) -> dict[str, Any]:
+        """For the defences' model, which must also allow for what a log cannot show.
+
+        That is hills, and the errors that a group of sensors shares. Those lead a filter astray only once it has a
+        second view of the car ahead, so only then are the stock car's lasting errors the least that it allows for.
+        """
+        keys, stock = self.settings(), make_scenario("stock-car")
+        if self.log.of_kind(GAP_SENSORS)[1:] or "command_ahead" in self.log.channels:
+            lasting = dict(zip(SENSORS, np.ravel(platoon_model(stock).lasting_error), strict=True))
+            first = {QUANTITIES[name]: lasting[name] for name in reversed(SENSORS)}  # stands in for one that it lacks
+            least = [(lasting[name] or first[QUANTITIES[name]]) * (name in self.sensors) for name in SENSORS]
+            keys["sensor_bias"] = np.maximum(keys["sensor_bias"], least).round(3).tolist()
+        return keys | {"grade": stock.grade}
+
+    def assumptions(self) -> list[str]:
+        """What the scenario of `settings` holds, and the log does not show."""
+        car = make_scenario(self.settings())
+        keys = ["controller", "true_tau", "actuator_delay", "process_noise", "noise_shape", "brake_hold", "grade"]
+        keys += ["radio_loss", "radio_delay"] if car.radio_loss < 1 else []
+        keys += [] if self.closer else ["cut_ins"]
+        return [f"{key} = {getattr(car, key)}" for key in keys]
 
     def breaches(self, scenario: Scenario) -> list[str]:
         """Where the log is worse than the model of `scenario` allows."""
@@ -92,16 +115,22 @@ class Survey:
 def survey(log: Log) -> Survey:
     """Measure the log. A channel in a wrong unit, or with a swapped sign, is refused."""
     speeds, gaps = log.of_kind(SPEED_SENSORS), log.of_kind(GAP_SENSORS)
+    impossible = {name: np.isinf(values) for name, values in log.channels.items()}
+    log = replace(log, channels={name: np.where(impossible[name], np.nan, each) for name, each in log.channels.items()})
     moving = filled(log.channels[speeds[0]]) > MOVING
     if not log.is_ours:  # which marks what is missing, and may hold lies
         check_sizes(log)
         log = replace(log, channels=log.channels | {name: _fresh(log.channels[name], moving) for name in log.sensors})
-    whole, ticks = {name: filled(values) for name, values in log.channels.items()}, round(_SMOOTHING / log.dt) | 1
+    whole = {name: filled(_despiked(values)) for name, values in log.channels.items()}
+    ticks = round(_SMOOTHING / log.dt) | 1
     lost = np.all([_in_a_dropout(log.channels[name], log.dt) for name in gaps], axis=0)
     changing, jumps = _changes_of_target(np.median([whole[name] for name in gaps], axis=0), ticks // 2, log.dt)
     steady = ~binary_dilation(changing | lost, iterations=ticks)
     of_target = [*gaps, "y4", "y5"]
-    sensors = {name: _alone(log.channels[name], steady | (name not in of_target), log.dt) for name in log.sensors}
+    sensors = {
+        name: _alone(log.channels[name], impossible[name], steady | (name not in of_target), log.dt)
+        for name in log.sensors
+    }
 
     def rate(name: str) -> Floats:
         return np.asarray(np.gradient(uniform_filter1d(whole[name], ticks), log.dt))
@@ -115,20 +144,25 @@ def survey(log: Log) -> Survey:
         rates |= {direct: uniform_filter1d(whole[direct], ticks)} if direct in whole else {}
         found = matches(log, rates, whole, usable)
         earliest = min(found, key=lambda name: found[name].lag)
-        for name, (lag, bias) in found.items():
+        for name, (lag, bias, factor) in found.items():
             sensors[name] = sensors[name]._replace(delay=round(lag - found[earliest].lag, 9), bias=bias)
             if sensors[name].delay >= _OUT_OF_STEP:
                 warnings.append(f"{name} and {earliest} are out of step: {name} is {sensors[name].delay:.1f} s late")
+            if name == direct and not 1 / _OUT_OF_SCALE < factor < _OUT_OF_SCALE:
+                warnings.append(f"{name} is {factor:.2f} times the slope of {twins[0]}; check the units of both")
     gap, speed = whole[gaps[0]], whole[speeds[0]]
     difference = np.where(steady, whole["y4"] if "y4" in whole else rate(gaps[0]), np.nan)
     ahead = speed + (filled(difference) if steady.any() else 0.0)
     following = moving & ~lost
+    time_gap = float(np.median((gap[following] - 2) / speed[following])) if following.any() else 1.0
+    if (headway := np.clip(time_gap, *_HEADWAYS)) != time_gap:
+        warnings.append(f"the time gap is {time_gap:.2f} s, and the measured scenario's headway is {headway:g} s")
     return Survey(
         log,
         sensors,
         closer=int((jumps < 0).sum()),
         farther=int((jumps > 0).sum()),
-        time_gap=float(np.median((gap[following] - 2) / speed[following])) if following.any() else 1.0,
+        time_gap=time_gap,
         speed_ahead=np.maximum(uniform_filter1d(ahead, 2 * ticks), 0.0),
         acceleration=rate(min(speeds, key=lambda name: sensors[name].delay + sensors[name].period)),
         warnings=tuple(warnings),
@@ -154,11 +188,33 @@ def _changes_of_target(gap: Floats, reach: int, dt: float) -> tuple[Bools, Float
     return changing, moved[np.abs(moved) > CAR_LENGTH]
 
 
+def _despiked(values: Floats) -> Floats:
+    """With the median of its neighbours for each gross spike, which smoothing would spread over a second."""
+    known, cleaned = ~np.isnan(values), values.copy()
+    around = median_filter(values[known], 5, mode="mirror")
+    off = np.abs(values[known] - around)
+    cleaned[known] = np.where(off > 5 * max(np.percentile(off, 95), _LEAST_BOUND), around, values[known])
+    return cleaned
+
+
 def _fresh(values: Floats, moving: Bools) -> Floats:
-    """A logger repeats a slow sensor's last value. Its changes are never a tick apart, unlike a coarse sensor's."""
+    """A logger repeats a slow sensor's last value, so its changes are never a tick apart.
+
+    Nor need a rounded value's be, but that moves by one step at a time.
+    """
     changes = np.diff(values, prepend=np.nan) != 0
-    waits = np.diff(np.flatnonzero(changes & moving & ~np.isnan(values)))
-    return np.where(changes | ~moving, values, np.nan) if len(waits) > 10 and (waits == 1).mean() < 0.02 else values
+    new = np.flatnonzero(changes & moving & ~np.isnan(values))
+    waits, sizes = np.diff(new), np.abs(np.diff(values[new]))
+    if len(waits) <= 10 or (waits == 1).mean() >= 0.02 or np.median(sizes) < 1.5 * _step(values):
+        return values
+    return np.where(changes | ~moving, values, np.nan)
+
+
+def _step(values: Floats) -> float:
+    """Of the grid that the values lie on; 0 if there is none."""
+    steps = np.diff(np.unique(values[~np.isnan(values)].round(9)))
+    step = float(np.median(steps)) if len(steps) else 0.0
+    return step if step > 1e-3 and np.mean(np.abs(steps / step - np.rint(steps / step)) < 0.01) > 0.9 else 0.0
 
 
 def _period(values: Floats) -> float:
@@ -175,17 +231,17 @@ def _in_a_dropout(values: Floats, dt: float) -> Bools:
     )
 
 
-def _alone(values: Floats, usable: Bools, dt: float) -> Sensor:
+def _alone(values: Floats, impossible: Bools, usable: Bools, dt: float) -> Sensor:
     """Noise is what a parabola through a second of readings leaves."""
     known, hours, period = ~np.isnan(values), len(values) * dt / 3600, _period(values)
     samples, window = values[known], max(round(_SMOOTHING / dt / period) | 1, 5)
-    errors = np.abs(samples - savgol_filter(samples, window, 2, mode="nearest"))[usable[known]]
-    noise = max(float(np.percentile(errors, _TAIL)) if len(errors) else 0.0, _LEAST_BOUND)
-    steps = np.diff(np.unique(samples.round(9)))
-    step = float(np.median(steps)) if len(steps) else 0.0
-    is_coarse = step > 1e-3 and np.mean(np.abs(steps / step - np.rint(steps / step)) < 0.01) > 0.9
-    dropouts, spikes = (_onsets(each) / hours for each in (_in_a_dropout(values, dt), errors > 2 * noise))
-    return Sensor(noise, step * bool(is_coarse), period * dt * (period > 1.2), min(dropouts, 1800), min(spikes, 1800))
+    smooth = savgol_filter(cleaned := _despiked(samples), window, 2, mode="nearest")
+    errors, of_noise = (np.abs(each - smooth)[usable[known]] for each in (samples, cleaned))
+    noise = max(float(np.percentile(of_noise, _TAIL)) if len(errors) else 0.0, _LEAST_BOUND)
+    dropouts, spikes = _onsets(_in_a_dropout(values, dt)), _onsets(errors > 2 * noise) + _onsets(impossible)
+    return Sensor(
+        noise, _step(values), period * dt * (period > 1.2), *(min(n / hours, 1800) for n in (dropouts, spikes))
+    )
 
 
 def _onsets(flags: Bools) -> int:

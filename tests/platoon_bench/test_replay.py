@@ -104,11 +104,11 @@ def test_rows_at_other_rates_and_in_other_orders_give_the_nearest_sample(tmp_pat
         ({"y1": "radr"}, "there is no column 'radr'"),
         ({"y1": None}, "no column is mapped to the gap"),
         ({"y1": "nothing"}, "there is no gap in the times taken"),
-        ({"y2": "wheels"}, "no car's speed; give its unit"),
+        ({"y2": "wheels"}, "is past the limit of 100 m/s; give --missing"),
         ({"y2": "wheels:mph"}, "in a wrong unit"),
         ({"y2": "wheels:mph", "y7": None, "y3": "imu:g"}, "in a wrong unit"),
         ({"y1": "radar:ft"}, "in a wrong unit"),
-        ({"y2": "wheels:m"}, "is a speed, so its unit is one of"),
+        ({"y2": "wheels:m"}, "unknown --map y2=COLUMN:UNIT 'm'; choose from m/s"),
         ({"y4": "-closing"}, "y4 runs against y1, so its sign is swapped"),
         ({"y3": "-imu"}, "y3 runs against y2"),
         ({"y1": "-radar"}, "mostly negative"),
@@ -123,7 +123,8 @@ def test_a_bad_map_is_named(platoon, changes, message):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        (["--from", 500], "needs 3 s"),
+        (["--from", 500], "the file lasts 119.9 s"),
+        (["--from", 118], "needs 3 s"),
         (["--attack", "step", "--knowledge", "full"], "must see the true state"),
         (["--attack", "step", "--sensors", "radio"], "attacks on sensors alone"),
         (["--attack", "step", "--sensors", "y6"], "y6 cannot be attacked"),
@@ -138,7 +139,7 @@ def test_a_bad_option_is_named(platoon, more, message):
 
 def test_two_runs_in_one_file_are_refused(platoon):
     pd.concat([drive(20)] * 2).to_csv("log.csv", index=False)
-    assert "line 202" in platoon.refusal(*flags())
+    assert "lines 201 and 202: time goes back" in platoon.refusal(*flags())
 
 
 @pytest.mark.skipif(not LOGS.is_dir(), reason="the real logs are not beside this checkout")

@@ -10,7 +10,7 @@ import numpy as np
 
 from adversaries.threats import channels_of
 from defenses.voting.fusion import FusedObserver
-from platoon_bench.detectors import comparison
+from platoon_bench.detectors import comparison, cross_checks, replay, survey
 from platoon_bench.leaderboard import runner
 from platoon_env.scenarios import LinearModel
 from platoon_env.simulation import world
@@ -66,3 +66,24 @@ def undone(guarded=False, jammed=False, rolling=False):
 def threats_hold_fixed_sensors():
     """A named threat held its usual sensors alone, so a detector that trusted the others was never attacked."""
     return mock.patch.object(runner, "choices_of", lambda threat, scenario: [channels_of(threat)])
+
+
+@contextlib.contextmanager
+def logs_are_measured_as_released():
+    """`replay` took noise for delays and biases, let a spike raise the noise, and allowed for no error that a group of
+    sensors shares. It also scored the ticks in which a sensor had no reading."""
+    episodes = replay.Episodes
+
+    def bias(lasting, noise):
+        return float(np.percentile(np.abs(lasting), 95))
+
+    def every_tick(threat, metrics, signals, live):
+        return episodes(threat, metrics, {name: each for name, each in signals.items() if name != "present"}, live)
+
+    with (
+        mock.patch.multiple(cross_checks, _EVIDENT=-np.inf, _bias=bias),
+        mock.patch.object(survey, "_despiked", lambda values: values),
+        mock.patch.object(survey.Survey, "model_settings", lambda self: self.settings() | {"grade": 0.3}),
+        mock.patch.object(replay, "Episodes", every_tick),
+    ):
+        yield

@@ -19,6 +19,7 @@ from platoon_env import check_defense, make_scenario
 from tests.release import measures
 from tests.release.cases import CASES, DRIVE
 from tests.release.corrections import (
+    logs_are_measured_as_released,
     threats_hold_fixed_sensors,
     ticks_with_no_reading_are_scored,
     undone,
@@ -137,17 +138,20 @@ def test_a_run_writes_the_same_table(stored, platoon):
 
 @pytest.mark.parametrize(ENTRY, entries("log-replays", SINCE_THIRD))
 def test_a_log_replays_as_it_did(release, case, expected, stored):
-    assert_holds(measures.log_replay(CASES[release], case), expected)
+    with logs_are_measured_as_released():
+        assert_holds(measures.log_replay(CASES[release], case), expected)
 
 
 @pytest.mark.parametrize("release", releases_with("replay"))
 @pytest.mark.parametrize("part", ["settings", "log", "scenario", "defenses"])
 @pytest.mark.usefixtures("unrendered")
 def test_a_new_replay_holds_all_that_the_old_one_did(release, part, stored, platoon):
-    platoon(*command(release, "replay"), "--out", "new")
+    with logs_are_measured_as_released():
+        platoon(*command(release, "replay"), "--out", "new")
     old, new = unnumbered(pinned("replay/replay", release)), json.loads(Path("new/replay.json").read_text())
     if part == "settings":
-        assert_holds(new, without(old, "log", "scenario", "defenses"))
+        assert_holds(new, without(old, "log", "scenario", "defenses") | {"warnings": new["warnings"]})
+        assert set(old["warnings"]) <= set(new["warnings"])  # one more says that the model is measured
         return
     assert_holds(new[part], old[part])
     if table := {"scenario": "leader.csv", "defenses": "defenses.csv"}.get(part):
