@@ -17,7 +17,7 @@ _LONGEST_LAG, _LASTING = 5.0, 3.0  # s
 _USUALLY = 95.0  # the percentile that is taken for the bound of a lasting error, which a log holds few samples of
 _RELATED = 0.6  # the correlation from which two channels are taken to measure one thing
 _WRONG_UNIT = {True: 1.28, False: 2.1}  # the ratio of two twins' means, and of the spreads of two rates
-_EVIDENT = 10.0  # twice the log of the likelihood ratio from which a lag is believed: about 3σ
+_EVIDENT = 25.0  # twice the log of the likelihood ratio from which the best of many lags is believed
 
 
 class Match(NamedTuple):
@@ -37,8 +37,8 @@ def check_sizes(log: Log) -> None:
             problem = f"is often {size:.3g}, which is no car's {quantity}; give its unit with --map {name}=COLUMN:UNIT"
         elif name in positive and np.nanmedian(values) < -0.1:
             problem = f"is mostly negative; turn its sign with --map {name}=-COLUMN"
-        elif quantity == "distance" and not np.nanmax(values) > 0:
-            problem = "is never above 0, so it holds no gap; map another column"
+        elif quantity == "distance" and not np.nanmax(values) > 1:
+            problem = "is never above 1 m, so it holds no gap; check its unit, or map another column"
         if problem:
             raise PlatoonError(f"{log.source}: {name} {problem}")
 
@@ -73,7 +73,7 @@ def matches(log: Log, rates: dict[str, Floats], whole: dict[str, Floats], usable
 def _bias(lasting: Floats, noise: float) -> float:
     """A bound on the running means of a difference; 0 if the `noise` of such a mean would explain them."""
     bound = float(np.percentile(np.abs(lasting), _USUALLY))
-    return bound if bound > 3 * noise else 0.0
+    return bound if bound > 4 * noise else 0.0
 
 
 def _likeness(own: Floats, other: Floats, usable: Bools, reach: int) -> Floats:

@@ -135,6 +135,9 @@ def _settled(selection: Selection, channel: Channel, columns: Mapping[int, Colum
 
 
 def _values(channel: Channel, columns: Mapping[int, Column], codes: list[float]) -> Floats:
-    parts = [np.where(np.isin(read := numbers(columns[index]), codes), np.nan, read) for index in channel.parts]
+    # A gap of 30,005 mm is 30 m, since no car follows at 3 cm.
+    grouped = channel.unit in ("mm", "cm") and not decimal_mark(columns[channel.parts[0]].cells)
+    read = (numbers(columns[index], ".," * grouped) for index in channel.parts)
+    parts = [np.where(np.isin(each, codes), np.nan, each) for each in read]
     with np.errstate(over="ignore"):
         return np.asarray(reduce(np.hypot, parts) * channel.factor)

@@ -58,7 +58,7 @@ class Table:
             [i for i in self.columns if isinstance(wanted, str) and text and text in (names[i], labels[i])],
             [i for i in self.columns if text == str(i + 1)],
             [i for i in self.columns if plain and plain in (_plain(names[i]), _plain(labels[i]))],
-            [i for i in self.columns if plain and plain == _plain(re.split(r"[(\[,]", names[i])[0])],
+            [i for i in self.columns if plain and plain == _plain(re.split(r"[(\[,\uff08\uff3b]", names[i])[0])],
         )
         return next(filter(None, searches), [])
 

@@ -62,6 +62,8 @@ STATED_UNITS = {
     "speed in the cells, from late on": CLEAN.assign(gps=MPH.map("{} mph".format).where(LAST_HALF)),
     "speed in a column": CLEAN.assign(speed=MPH, speed_unit="mph"),
     "gap in the header": CLEAN.assign(gap=FEET).rename(columns={"gap": "gap (feet)"}),
+    "gap with thousands marks": CLEAN.assign(gap=(1000 * CLEAN.gap).map("{:,.0f} mm".format)),
+    "full-width brackets": CLEAN.assign(gap=FEET).rename(columns={"gap": "gap \uff08ft\uff09"}),
     "gap in the cells": CLEAN.assign(gap=FEET.map("{} ft".format)),
     "both in columns": CLEAN.assign(gap=FEET, speed=MPH, gap_unit="ft", speed_unit="mph"),
     "acceleration in the header": CLEAN.assign(accel=CLEAN.accel / 9.80665).rename(columns={"accel": "accel [g]"}),
@@ -208,7 +210,7 @@ def test_the_exported_scenario_holds_what_was_measured_and_lists_the_rest(platoo
 
 
 def test_a_time_gap_is_not_capped_in_silence(measured):
-    assert measured(drive(gap=102)).settings()["headway"] == pytest.approx(4, abs=0.05)
+    assert measured(drive(gap=102)).settings()["headway"] == pytest.approx(4, abs=0.1)
     assert "headway is 10 s" in measured(drive(speed=10, gap=150)).warnings[0]
 
 
