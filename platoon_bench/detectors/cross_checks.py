@@ -54,7 +54,7 @@ def matches(log: Log, rates: dict[str, Floats], whole: dict[str, Floats], usable
         is_related, ratio = likeness[best] > _RELATED, 1.0
         if not log.is_ours and whole[first].mean() > MOVING:
             # Noise would add to the spread of a rate, so it is averaged out first.
-            spreads = [np.linalg.norm(uniform_filter1d(each, round(_LASTING / log.dt))) for each in (own, other)]
+            spreads = [float(np.std(uniform_filter1d(each, round(_LASTING / log.dt)))) for each in (own, other)]
             ratio = whole[name].mean() / whole[first].mean() if is_twin else spreads[0] / max(spreads[1], 1e-12)
             _check_pair(
                 f"{log.source}: {name}", name, first, float(likeness[[best, reach]].max()), likeness[best], ratio

@@ -82,7 +82,7 @@ def _without_jitter(samples: Samples, channel: Channel, notes: list[str]) -> Sam
         notes.append(f"Speeds just below zero set to zero: {np.count_nonzero(speed < 0):,}.")
         return samples._replace(values=cleaned)
     if (impossible := impossible_negatives(time, speed)).any():
-        worst = samples.only(np.where(impossible, speed, 0).argmin(keepdims=True))
+        worst = samples.only(np.where(impossible, speed, 0).argmin(0, keepdims=True))
         raise question(worst, channel, "is a negative speed", "check the cell and --column")
     notes.append(
         f"The speed falls below zero, to {lowest:.2f} m/s at line {lines[speed.argmin()]}. The leader cannot back up, "
