@@ -17,7 +17,14 @@ from platoon_env.kernels.lanes import (
     product,
 )
 from platoon_env.kernels.met_seeds import Runs, checked_runs, held_out_runs, scoring_on, seeds_met_by, warn_if_met
-from platoon_env.kernels.numba_internals import SINGLE_LANES, multiply_add, replaced, weighted_sums
+from platoon_env.kernels.numba_internals import (
+    SINGLE_LANES,
+    multiply_add,
+    overloads_of,
+    replaced,
+    uncompiled,
+    weighted_sums,
+)
 from platoon_env.kernels.randomness import fork, forks, normals, uniform, uniforms
 from platoon_env.kernels.resets import clear_lanes
 from platoon_env.kernels.seeds import MAX_STREAM, as_seeds, next_seeds, random_seeds, split_seeds
@@ -62,6 +69,7 @@ __all__ = [
     "multiply_add",
     "next_seeds",
     "normals",
+    "overloads_of",
     "pattern_of",
     "product",
     "random_seeds",
@@ -74,6 +82,7 @@ __all__ = [
     "split_seeds",
     "take_least",
     "tiled",
+    "uncompiled",
     "uniform",
     "uniforms",
     "warn_if_met",

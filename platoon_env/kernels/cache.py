@@ -5,7 +5,6 @@ import hashlib
 import os
 import pickle
 import sys
-import sysconfig
 import time
 import uuid
 from collections.abc import Callable
@@ -16,15 +15,18 @@ import numba
 import numpy as np
 
 _LAYERS = ("platoon_env", "defenses", "baselines", "adversaries")  # each imports only from those before it
-_ROOT, _STANDARD_LIBRARY = Path(__file__).parents[2], sysconfig.get_path("stdlib")
+_ROOT = Path(__file__).parents[2]
 _STARTED = time.time()
 _SUFFIX = ".kernel.nbc"
-_OUTDATED_FILES_KEPT = 32  # in each folder, for a user's other scripts and for an edit that is undone
-packages_with_kernels: set[str] = set()
+_OUTDATED_FILES_KEPT = 32  # in each folder, for an edit that is undone
 
 
-def package_of(function: Callable[..., Any]) -> str:
-    """The top-level package or module that defines it."""
+def is_ours(function: Callable[..., Any]) -> bool:
+    """Only our kernels are kept. A user's may freeze any value into its machine code, and no source would show it."""
+    return _package_of(function) in _LAYERS and Path(function.__code__.co_filename).is_relative_to(_ROOT)
+
+
+def _package_of(function: Callable[..., Any]) -> str:
     return str(function.__module__).partition(".")[0]
 
 
@@ -61,41 +63,14 @@ class Entries:
 
     def _path(self, key: Any, sources: str) -> Path:
         code, versions = self._function.__code__, (sys.version, numba.__version__, np.__version__)
-        entry = _hash([Path(code.co_filename).name, code.co_firstlineno, _described(key), versions])
+        entry = _hash([Path(code.co_filename).name, code.co_firstlineno, key, versions])
         return self._folder / f"{sources}-{code.co_name.strip('<>')}-{entry}{_SUFFIX}"
 
 
-def _described(key: Any) -> Any:
-    """Numba's name for a named tuple's type leaves out the names of its fields, and so their order."""
-    if isinstance(key, tuple | numba.types.BaseTuple):
-        return getattr(key, "instance_class", None), getattr(key, "fields", None), [*map(_described, key)]
-    return key
-
-
 def _sources_of(function: Callable[..., Any]) -> str:
-    """A hash of what a kernel can have frozen into its machine code.
-
-    For ours, that is its package and those below. A user's may also reach any module of theirs that is loaded, and
-    constants that those have worked out.
-    """
-    if (package := package_of(function)) in _LAYERS and function.__code__.co_filename.startswith(str(_ROOT)):
-        return _hash([_file_hash(file) for layer in _LAYERS[: _LAYERS.index(package) + 1] for file in _files_in(layer)])
-    modules = [getattr(module, "__dict__", {}) for _, module in sorted(sys.modules.copy().items())]
-    theirs = [function.__globals__, *filter(_is_users, modules)]
-    files = [function.__code__.co_filename, *(module["__file__"] for module in theirs)]
-    constants = [
-        (name, value)
-        for module in theirs
-        for name, value in module.items()
-        if name.isupper() and isinstance(value, int | float | np.number | tuple)
-    ]
-    return _hash([*map(_file_hash, [*files, *(file for layer in _LAYERS for file in _files_in(layer))]), constants])
-
-
-def _is_users(module: dict[str, Any]) -> bool:
-    file, package = str(module.get("__file__")), str(module.get("__name__")).partition(".")[0]
-    is_library = file.startswith(_STANDARD_LIBRARY) or "site-packages" in file or "dist-packages" in file
-    return package not in _LAYERS and (package in packages_with_kernels or not is_library) and Path(file).is_file()
+    """A hash of what a kernel can have frozen into its machine code: its package and those below."""
+    layers = _LAYERS[: _LAYERS.index(_package_of(function)) + 1]
+    return _hash([_file_hash(file) for layer in layers for file in _files_in(layer)])
 
 
 @functools.cache

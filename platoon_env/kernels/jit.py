@@ -1,4 +1,4 @@
-"""The `@kernel` decorator: Numba compilation with a disk cache that can be trusted."""
+"""The `@kernel` decorator: Numba compilation, with a disk cache for our own kernels."""
 
 import functools
 import gc
@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from platoon_env.kernels.cache import package_of, packages_with_kernels
+from platoon_env.kernels.cache import is_ours
 from platoon_env.kernels.numba_internals import COMPILING, OPTIONS, direct, keep_on_disk, sized
 
 __all__ = ["direct", "hot_kernel", "inner_kernel", "kernel", "kernel_part", "sized"]
@@ -27,9 +27,9 @@ def kernel(function: Function, release_gil: bool = True, inline: str = "never") 
     if not COMPILING:
         return np.errstate(all="ignore")(function)  # as in machine code, integers wrap and NaN spreads in silence
     compiled = numba.njit(function, nogil=release_gil, inline=inline, **_SETTINGS)
-    packages_with_kernels.add(package_of(function))
     compiled.compile = functools.partial(_without_collecting, compiled.compile)
-    keep_on_disk(compiled)
+    if is_ours(function):
+        keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
@@ -45,7 +45,6 @@ def inner_kernel(function: Function) -> Function:
     """
     if not COMPILING:
         return kernel(function)
-    packages_with_kernels.add(package_of(function))
     return cast(Function, register_jitable(no_cpython_wrapper=True, **_SETTINGS)(function))
 
 

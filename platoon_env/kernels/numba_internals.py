@@ -1,9 +1,10 @@
-"""Every use of Numba's private interfaces. Each only saves time, and has a plain fallback for a Numba that lacks it."""
+"""Every use of Numba's private interfaces. Each has a plain fallback for a Numba that lacks it."""
 
 import contextlib
 import functools
 import importlib
 import logging
+import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +28,7 @@ def _private(module: str, name: str) -> Any:
 _type_code = _private("numba._dispatcher", "compute_fingerprint")
 _FunctionCache = _private("numba.core.caching", "FunctionCache")
 _dumps = _private("numba.core.serialize", "dumps")
+_registered = _private("numba.core.typing.templates", "builtin_registry.globals")
 _pack_array = _private("numba.core.cgutils", "pack_array")
 _ir = _private("numba.core.cgutils", "ir")
 _for_range = _private("numba.core.cgutils", "for_range")
@@ -67,6 +69,23 @@ def keep_on_disk(compiled: Any) -> None:
             if hasattr(cache := _Cache(compiled.py_func), "_cache_file"):
                 cache._cache_file = Entries(cache.cache_path, compiled.py_func, _dumps)
                 compiled._cache = cache
+
+
+def uncompiled(compiled: Any) -> Any:
+    """What `__reduce__` gives for a copy that compiles anew. Numba's own finds the old machine code by its id."""
+    if not hasattr(compiled, "_reduce_states"):
+        return NotImplemented
+    return _rebuilt, (type(compiled), compiled._reduce_states() | {"uuid": None})
+
+
+def _rebuilt(kind: Any, states: dict[str, Any]) -> Any:
+    return kind._rebuild(**states | {"uuid": uuid.uuid4().hex})
+
+
+def overloads_of(function: Callable[..., Any]) -> list[tuple[Any, ...]]:
+    """The arguments of each `overload` of a function, as by `register_jitable`. A copy of it needs them again."""
+    templates = (each for value, kind in _registered or () if value is function for each in kind.templates)
+    return [(each._overload_func, each._jit_options, each._strict) for each in templates]
 
 
 @functools.cache

@@ -1,14 +1,25 @@
 import os
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import platoon_env
+from platoon_env.kernels import kernel
 
-CALLEE = "from platoon_env.kernels import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
+# Only our own kernels are kept, so these two packages take the place of ours.
+CALLEE = """
+import pathlib
+from platoon_env.kernels import cache, kernel
+cache._ROOT, cache._LAYERS = pathlib.Path.cwd(), ("callee", "caller")
+@kernel
+def inner(x):
+    return x + {}
+"""
 CALLER = (
     "from platoon_env.kernels import kernel\nfrom callee import inner\n@kernel\ndef outer(x):\n    return inner(x)\n"
 )
@@ -22,27 +33,21 @@ def call(folder, program=CALL, **environment):
 
 
 def write_modules(folder):
-    (folder / "callee.py").write_text(CALLEE.format(1))
-    (folder / "caller.py").write_text(CALLER)
+    for package, source in (("callee", CALLEE.format(1)), ("caller", CALLER)):
+        (folder / package).mkdir()
+        (folder / package / "__init__.py").write_text(source)
 
 
 def test_the_cache_sees_an_edit_in_another_file_and_survives_damage(tmp_path):
     write_modules(tmp_path)
     assert call(tmp_path) == ["2", "0"]
     assert call(tmp_path) == ["2", "1"]
-    (tmp_path / "callee.py").write_text(CALLEE.format(10))
+    (tmp_path / "callee/__init__.py").write_text(CALLEE.format(10))
     assert call(tmp_path) == ["11", "0"]
-    for cached in tmp_path.glob("__pycache__/*.nb?"):
+    for cached in tmp_path.glob("*/__pycache__/*.nb?"):
         cached.write_bytes(cached.read_bytes()[:40])
     assert call(tmp_path) == ["11", "0"]
     assert call(tmp_path) == ["11", "1"]
-
-
-def test_the_cache_sees_an_edit_to_an_inner_kernel(tmp_path):
-    write_modules(tmp_path)
-    for addend in (1, 10):
-        (tmp_path / "callee.py").write_text(CALLEE.format(addend).replace(" kernel\n@", " inner_kernel\n@inner_"))
-        assert [call(tmp_path), call(tmp_path)] == [[str(1 + addend), "0"], [str(1 + addend), "1"]]
 
 
 @pytest.mark.parametrize("switch", ["enable", "disable"])
@@ -62,8 +67,8 @@ def test_only_a_run_that_compiles_says_so(tmp_path):
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     write_modules(tmp_path)
-    blocker = tmp_path / "__pycache__"
-    blocker.write_text("a file in the folder's place stops even root")
+    for blocker in (tmp_path / package / "__pycache__" for package in ("callee", "caller")):
+        blocker.write_text("a file in the folder's place stops even root")
     assert call(tmp_path, HOME=str(blocker), XDG_CACHE_HOME=str(blocker)) == ["2", "0"]
 
 
@@ -74,11 +79,15 @@ def edit(file, old, new):
 
 def test_a_failed_write_leaves_no_old_code_behind_and_old_files_do_not_pile_up(tmp_path):
     write_modules(tmp_path)
-    (folder := tmp_path / "__pycache__").mkdir()
-    for name in [*(f"{number}.kernel.nbc" for number in range(100)), "caller.outer-3.py311.nbi", "other.f-1.py311.nbi"]:
+    (folder := tmp_path / "caller/__pycache__").mkdir()
+    for name in [
+        *(f"{number}.kernel.nbc" for number in range(100)),
+        "__init__.outer-3.py311.nbi",
+        "other.f-1.py311.nbi",
+    ]:
         (folder / name).touch()
     assert call(tmp_path) == ["2", "0"]
-    edit(tmp_path / "caller.py", "inner(x)", "inner(x) + 5")
+    edit(tmp_path / "caller/__init__.py", "inner(x)", "inner(x) + 5")
     only_small_files = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
     assert call(tmp_path, only_small_files + CALL) == ["7", "0"]
     assert call(tmp_path) == ["7", "0"]
@@ -106,20 +115,17 @@ def test_a_kernel_sees_fields_swap_in_a_package_below_its_own(tmp_path):
     assert call(tmp_path, program) == ["2", "0"]
 
 
-def test_a_users_kernel_sees_fields_and_constants_that_no_source_shows(tmp_path):
-    (tmp_path / "mine.py").write_text(
-        "import collections, os\nfrom platoon_env.kernels import kernel\n"
-        "Pair, GAIN = collections.namedtuple('Pair', os.environ['FIELDS']), int(os.environ['GAIN'])\n"
-        "@kernel\ndef first(pair):\n    return GAIN * pair.a\n"
-    )
-    program = "from mine import *; print(first(Pair(a=1, b=2)))"
-    for fields, gain in [("a b", "1"), ("b a", "1"), ("b a", "3")]:
-        assert call(tmp_path, program, FIELDS=fields, GAIN=gain) == [gain]
+def test_a_users_kernel_gets_the_global_array_of_today(tmp_path):
+    (file := tmp_path / "mine.py").write_text("@kernel\ndef first():\n    return GAINS[0]\n")
+    for gain in (1, 3):
+        module = runpy.run_path(str(file), {"kernel": kernel, "GAINS": np.array([gain])})
+        assert module["first"]() == gain
+    assert list(tmp_path.iterdir()) == [file]
 
 
 def test_an_edit_under_a_running_process_does_not_get_its_old_code(tmp_path):
     write_modules(tmp_path)
-    editing = f"import callee; open('callee.py', 'w').write({CALLEE.format(10)!r}); "
+    editing = f"import callee; open('callee/__init__.py', 'w').write({CALLEE.format(10)!r}); "
     assert [call(tmp_path, editing + CALL), call(tmp_path)] == [["2", "0"], ["11", "0"]]
 
 
