@@ -1,11 +1,14 @@
-"""Loads "module:attribute" and "path/file.py:attribute", and notices when a user's module hides one of ours."""
+"""Loads "module:attribute" and "path/file.py:attribute", and tells a user's modules from ours and the libraries'."""
 
 import functools
 import hashlib
 import importlib
 import importlib.util
 import os
+import site
 import sys
+import sysconfig
+from importlib.metadata import distributions
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,6 +16,9 @@ from typing import Any
 from platoon_env.errors import PlatoonError
 
 OUR_PACKAGES = ("platoon_env", "defenses", "baselines", "adversaries", "platoon_bench")
+OUR_FOLDERS = tuple(Path(__file__).parents[1] / name for name in OUR_PACKAGES)
+_PYTHONS = (*map(sysconfig.get_path, ("stdlib", "platstdlib")), *site.getsitepackages(), site.getusersitepackages())
+_NEVER_THE_USERS = {*OUR_FOLDERS, *map(Path, _PYTHONS)}
 # These packages of ours have names that users give their own modules too. Each is listed with those that it needs.
 _COMMON_NAMES = {"defenses": ("defenses",), "baselines": ("baselines", "defenses"), "adversaries": ("adversaries",)}
 
@@ -32,6 +38,43 @@ def name_of(source: object) -> str:
         return label
     named = source.func if isinstance(source, functools.partial) else source
     return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', type(named).__name__)}"
+
+
+def is_users(file: str) -> bool:
+    """False for Python's files, ours, and those of an installed library, wherever that lies."""
+    return _NEVER_THE_USERS.isdisjoint(Path(file).parents) and not library_build(file)
+
+
+def library_build(file: str) -> str:
+    """The installer's record of the library that holds `file`, with the hash of each of its files; or nothing."""
+    searched = {Path(folder).absolute() for folder in sys.path}
+    parts = (path for path in (Path(file), *Path(file).parents) if path.parent in searched)
+    return next(filter(None, (_installed_in(path.parent).get(path.name) for path in parts)), "")
+
+
+@functools.cache
+def _installed_in(folder: Path) -> dict[str, str]:
+    """The records of what an installer has put there, by the name of each package or module."""
+    lines: dict[str, list[str]] = {}
+    for distribution in distributions(path=[str(folder)]):
+        for line in (distribution.read_text("RECORD") or "").splitlines():
+            lines.setdefault(line.partition(",")[0].partition("/")[0], []).append(line)
+    return {top: "".join(own) for top, own in lines.items()}
+
+
+def users_modules() -> dict[str, str]:
+    """The user's modules that are loaded, each with its file."""
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in sys.modules.copy().items()}
+    own = {name: file for name, file in files.items() if isinstance(file, str) and _is_users_module(name, file)}
+    for name, file in list(own.items()):
+        while (name := name.rpartition(".")[0]) in files and not files[name]:  # a folder with no __init__.py
+            own.setdefault(name, file)
+    return own
+
+
+@functools.cache
+def _is_users_module(name: str, file: str) -> bool:
+    return name not in ("__main__", "__mp_main__") and Path(file).is_file() and is_users(file)
 
 
 def check_not_hidden(module: str) -> None:

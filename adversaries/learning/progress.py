@@ -14,7 +14,7 @@ import numpy as np
 
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.storage import FIGURE_FORMATS, write_whole, writing
+from platoon_env.storage import FIGURE_FORMATS, check_not_input, write_whole, writing
 
 PROGRESS_FILE = "progress.csv"
 CURVE, EPISODE = "learning-curve", "worst-episode"  # the figures that the command draws, in any format
@@ -133,6 +133,7 @@ def _set_logs_aside(folder: Path) -> None:
 
 
 def _set_aside(path: Path) -> None:
+    check_not_input(path)
     path.rename(_first_free(path.parent, f"{path.stem}-earlier-{{}}{path.suffix}"))
 
 

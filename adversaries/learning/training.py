@@ -90,9 +90,10 @@ def train_attacker(
         with reading((folder or Path()) / f"{checkpoint_name(NAME)}.json"):
             record = Progress(state.get("rows", ()), int(state["steps"]), total)
             learner.begin((recipe.seed + record.steps) % 2**32, record)  # a resumed run meets new episodes
+        workspace = folder and checkpoint.workspace(folder / f"{NAME}.json")
         checkpoint.save(learner.parts, state)
-        if folder:
-            record.write(folder)
+        if folder and workspace:
+            record.write(workspace if record.rows else folder)  # a new run moves old logs aside
             record.board = Board(folder, record.steps) if tensorboard else None
 
         while record.steps < total and state["stale_rounds"] != recipe.patience and not _has_won(recipe, record):
@@ -107,13 +108,14 @@ def train_attacker(
                 state["best_harm"], state["stale_rounds"] = score, 0
                 learner.keep()
             checkpoint.save(learner.parts, state | {"rows": record.rows})
-            if folder:
-                record.write(folder)
-                attacker_of(learner.policy(best=True)).save(folder)
+            if workspace:
+                record.write(workspace)
+                attacker_of(learner.policy(best=True)).save(workspace)
 
         best = attacker_of(learner.policy(best=True))
         if folder:
             best.save(folder)
+            record.write(folder)
         checkpoint.finish()
     if progress:
         progress(total, total)

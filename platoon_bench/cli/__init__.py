@@ -15,10 +15,10 @@ import typer
 from platoon_bench.cli import bench, certify, detectors, harden, listing, replay, reproduce, run, sweep, train
 from platoon_bench.cli.options import with_option_groups
 from platoon_bench.cli.repeats import WarnsOfRepeats
-from platoon_bench.jobs.users_files import is_users
 from platoon_bench.reports.terminal import allow_any_encoding, say
 from platoon_env.errors import PlatoonError
-from platoon_env.storage import writing
+from platoon_env.imports import is_users, users_modules
+from platoon_env.storage import guarding_inputs, writing
 
 app = typer.Typer(
     help="Attack and defend the sensors and the radio of a simulated vehicle platoon.",
@@ -67,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # so that "mymodule:factory" is found beside the user
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), guarding_inputs(lambda: users_modules().values()):
             once = functools.cache(say)
             warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
             status = app(arguments, prog_name="platoon", standalone_mode=False) or 0

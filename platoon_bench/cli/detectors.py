@@ -25,7 +25,7 @@ from platoon_bench.detectors.comparison import SCORES, overall_row, score_detect
 from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.monitor import BROKEN_BOUND, sound_alarm
-from platoon_bench.reports.outputs import Unfinished, check_folder, producing
+from platoon_bench.reports.outputs import check_folder, producing
 from platoon_bench.reports.tables import defense_table, print_star_note
 from platoon_bench.reports.terminal import print_json, print_table, progress_bar, say
 from platoon_env.detection import FITTED_KINDS, NAME, check_defense
@@ -34,7 +34,7 @@ from platoon_env.kernels import split_seeds
 from platoon_env.metrics import FALSE_ALARMS_PER_HOUR
 from platoon_env.registry import DEFENSES, label_of
 from platoon_env.scenarios import Scenario, platoon_model
-from platoon_env.storage import claiming, is_finished
+from platoon_env.storage import claiming, is_finished, resumable
 
 _DRIVING = {
     "crashes": "crashes",
@@ -143,16 +143,12 @@ def fit(
     worlds = [world.make()] if world.flags() else None
     size = EPISODES if episodes is None else episodes, ROUNDS if rounds is None else rounds
     scores = {}
-    with claiming(out):
-        unfinished = Unfinished(out, "fit", [[each.describe() for each in worlds or ()], size, seed])
-        renewed = unfinished.found() or {}  # by this very command, before it was interrupted
-        finished = [kind for kind in kinds if is_finished(out / kind, NAME) and (kind in renewed or not overwrite)]
-        # With all finished, the first fit refuses to overwrite; with some, this is a run to resume.
-        for kind in [kind for kind in kinds if kind not in finished] or kinds:
+    # With all finished, the first fit refuses to overwrite; with some, the others are fitted.
+    wanted = [kind for kind in kinds if overwrite or not is_finished(out / kind, NAME)] or kinds
+    with claiming(out), resumable(NAME, *(out / kind for kind in wanted)):
+        for kind in wanted:
             with progress_bar(f"fitting {kind}") as advance:
                 scores[kind] = fit_detector(kind, out / kind, worlds, *size, seed, overwrite, advance)
-            unfinished.note(renewed | scores)
-        unfinished.finish()
     if json:
         print_json({"test": scores, "out": str(out)})
     else:

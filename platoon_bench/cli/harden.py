@@ -10,6 +10,8 @@ from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import check_folder
 from platoon_bench.reports.terminal import print_json, print_table, progress_bar, say
+from platoon_env.detection import NAME
+from platoon_env.storage import resumable
 
 
 def harden(
@@ -35,11 +37,11 @@ def harden(
     check_folder(out)
     given = {"rounds": rounds, "episodes": episodes, "steps": steps}
     sizes = {name: value for name, value in given.items() if value is not None}
-    with progress_bar(f"hardening {defense}") as advance:
+    with resumable(NAME, out), progress_bar(f"hardening {defense}") as advance:
         rows = hardening.harden(
             defense, out, world.make(), threats, **sizes, seed=seed, overwrite=overwrite, progress=advance
         )
-    write_rounds(exhibits, rows, f"{defense}, hardened against {threats} in {world.scenario or 'road'}")
+        write_rounds(exhibits, rows, f"{defense}, hardened against {threats} in {world.scenario or 'road'}")
     if json:
         print_json({"rounds": [row._asdict() for row in rows], "out": str(out)} | exhibits.origin)
     else:

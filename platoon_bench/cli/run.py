@@ -35,9 +35,9 @@ def run(
 ) -> None:
     """Run episodes of one attack against one defence, and score them."""
     plot = plot if format is None else _in_format(plot, format)
-    _check_outputs(plot, video, csv, overwrite)
     seeds = range(seed, seed + checked_count("--episodes", episodes, 1, MAX_ENVS))
     scenario, attack = world.make(), adversary.make(default="none")
+    _check_outputs(plot, video, csv, overwrite)
     result = (record_platoon if csv else run_episodes)(scenario, defense, attack, seeds)
     if "radio-speed" in result.threat.sensors and scenario.controller in ("ploeg", "acc"):
         say(f"warning: {scenario.controller} does not use the speed in a beacon; path and flatbed use the leader's")

@@ -9,6 +9,7 @@ from typer import Context, Option
 
 from adversaries import Recipe, train_attacker
 from adversaries.harm import harm
+from adversaries.learning.learned import NAME
 from adversaries.learning.progress import CURVE, EPISODE, PROGRESS_FILE
 from platoon_bench.cli.options import AtOnce, Defense, Format, Json, Out, Overwrite, Sensors, WorldOptions
 from platoon_bench.cli.pairs import typed_pairs
@@ -22,6 +23,7 @@ from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.kernels import split_seeds
 from platoon_env.protocols import DEFAULT_BUDGET
+from platoon_env.storage import resumable
 
 
 def train(
@@ -61,17 +63,18 @@ def train(
     exhibits = Exhibits(out, versions(), {"test": held_out, "training": seed}, format)
     check_folder(out)
     scenario = world.make()
-    with progress_bar(f"training {algo}") as advance:
-        attacker = train_attacker(scenario, defense, sensors, recipe, out, overwrite, advance, tensorboard)
-    title = readable(f"{algo} on {sensors} against {defense}")
-    from platoon_bench.reports import plots
-    from platoon_bench.reports.learning_curve import learning_curve
+    with resumable(NAME, out):
+        with progress_bar(f"training {algo}") as advance:
+            attacker = train_attacker(scenario, defense, sensors, recipe, out, overwrite, advance, tensorboard)
+        title = readable(f"{algo} on {sensors} against {defense}")
+        from platoon_bench.reports import plots
+        from platoon_bench.reports.learning_curve import learning_curve
 
-    exhibits.replace_figure(CURVE, learning_curve(out / PROGRESS_FILE, title))
-    result, clean = (run_episodes(scenario, defense, attack, held_out) for attack in (attacker, "none"))
-    worst_seed = held_out[harm(result, recipe.objective).argmax()]
-    worst = run_episodes(scenario, defense, attacker, [worst_seed], plots.EPISODE_SIGNALS)
-    exhibits.replace_figure(EPISODE, plots.episode_figure(worst, title))
+        exhibits.replace_figure(CURVE, learning_curve(out / PROGRESS_FILE, title))
+        result, clean = (run_episodes(scenario, defense, attack, held_out) for attack in (attacker, "none"))
+        worst_seed = held_out[harm(result, recipe.objective).argmax()]
+        worst = run_episodes(scenario, defense, attacker, [worst_seed], plots.EPISODE_SIGNALS)
+        exhibits.replace_figure(EPISODE, plots.episode_figure(worst, title))
     guarantee, finding = monitor(result, defense, Attack(attacker)), account(recipe.objective, result, clean, worst)
     if json:
         found = {"summary": result.summary, "guarantee": guarantee, "out": str(out), "finding": finding}

@@ -3,7 +3,7 @@
 import copy
 import functools
 import os
-import shutil
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -100,7 +100,7 @@ def harden(
         checkpoint = Checkpoint(folder, NAME, whole_settings, overwrite, behaviour=behaviour)
         if not (state := checkpoint.restore(parts)) and (folder / POOL).exists():
             check_empty(folder / POOL, overwrite)
-            shutil.rmtree(folder / POOL)
+        workspace = checkpoint.workspace(folder / POOL)
         with reading(folder):
             rows = [Round(*row) for row in state.get("rows", ())]
         checkpoint.save(parts, {"rows": rows})
@@ -112,7 +112,7 @@ def harden(
             recipe = Recipe("cma", steps, stream, steering="puppet", round_steps=-(-steps // 4), validation_episodes=32)
             cases: list[Case] = []
             for threat, own in choices.items():
-                pool = _with_a_new_puppet(folder / POOL / threat, number, world, present, own, recipe)
+                pool = _with_a_new_puppet(workspace / POOL / threat, number, world, present, own, recipe)
                 cases += [Case(pool, choice) for choice in own]
             rows.append(Round(number, *_trial(world, present, cases, stream)))
             if number < rounds:  # the last attackers only judge it
@@ -125,6 +125,10 @@ def harden(
         notes: dict[str, Any] = {"hardened": settings | {"by_round": [row._asdict() for row in rows]}}
         notes["test"] = evaluate(network, collect(worlds, as_fitted_now(), split_seeds("test", episodes // 3)))
         save_model(folder, NAME, stored | notes, as_numpy(network))
+        if workspace != folder and (workspace / POOL).exists():  # the old pool goes with the workspace
+            if (folder / POOL).exists():
+                (folder / POOL).rename(Path(tempfile.mkdtemp(dir=workspace), POOL))
+            (workspace / POOL).rename(folder / POOL)
         checkpoint.finish()
     if progress:
         progress(rounds + 1, rounds + 1)

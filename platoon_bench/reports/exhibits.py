@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from platoon_bench.reports.pages import as_csv
 from platoon_bench.reports.tables import Table, as_latex, as_markdown
 from platoon_env.errors import check_keys
-from platoon_env.storage import FIGURE_FORMATS, write_whole
+from platoon_env.storage import FIGURE_FORMATS, check_not_input, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,6 +57,7 @@ class Exhibits:
 
     def replace_figure(self, name: str, figure: "Figure") -> None:
         """Write it, and only then remove an earlier run's in another format."""
+        check_not_input(*self.outdated(name))
         self.figure(name, figure)
         for path in self.outdated(name):
             path.unlink(missing_ok=True)

@@ -4,44 +4,28 @@ import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
 
 from platoon_env.errors import PlatoonError
-from platoon_env.storage import claiming, plain, read_json, remove_debris, together, write_json
+from platoon_env.storage import check_not_input, claiming, remove_debris, together, write_whole
 
 
 class Unfinished:
     """A hidden note that a command has begun to replace what is in a folder, for when it is repeated."""
 
-    def __init__(self, folder: Path, command: str, settings: object = None) -> None:
-        self._path, self._settings = folder / f".{command}.unfinished", plain(settings)
-
-    def found(self) -> dict[str, Any] | None:
-        """What a run with the same settings has noted, if it did not finish."""
-        try:
-            note = read_json(self._path)
-            return dict(note["done"]) if note["settings"] == self._settings else None
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
-
-    def note(self, done: dict[str, Any] | None = None) -> None:
-        """Leave the note, with what is done so far."""
-        write_json(self._path, {"settings": self._settings, "done": done or {}})
+    def __init__(self, folder: Path, command: str) -> None:
+        self.path = folder / f".{command}.unfinished"
 
     def replacing_all(self, *outdated: Path) -> AbstractContextManager[None]:
         """Swap in the files that the block writes, once all are whole. Write the manifest last."""
 
         def retire(paths: list[Path]) -> None:
             """Even after a kill, no old file may stand beside a new one. The first goes when it is replaced."""
-            self.note()
+            check_not_input(*outdated)
+            write_whole(self.path, "")
             for path in (*reversed(paths[1:]), *outdated):
                 path.unlink(missing_ok=True)
 
         return together(retire)
-
-    def finish(self) -> None:
-        """Take the note away."""
-        self._path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -50,9 +34,9 @@ def producing(folder: Path, command: str, overwrite: bool) -> Iterator[Unfinishe
     check_folder(folder)
     with claiming(folder):
         unfinished = Unfinished(folder, command)
-        check_empty(folder, overwrite or unfinished.found() is not None)
+        check_empty(folder, overwrite or unfinished.path.exists())
         yield unfinished
-        unfinished.finish()
+        unfinished.path.unlink(missing_ok=True)
 
 
 def check_folder(folder: Path) -> None:
@@ -69,6 +53,7 @@ def check_new(path: Path, overwrite: bool) -> None:
     check_folder(path.parent)
     if path.is_dir():
         raise PlatoonError(f"{path} is a folder, not a file")
+    check_not_input(path)
     if path.exists() and not overwrite:
         raise PlatoonError(f"{path} already exists; pass --overwrite to replace it")
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import MAX_DIGITS, MAX_NESTING, MAX_SCENARIO_BYTES
+from platoon_env.storage import note_input
 
 # Each alternative also matches when it is left open, which keeps the search linear.
 _STRING_OR_COMMENT = re.compile(
@@ -38,6 +39,7 @@ def _with_its_zero(found: re.Match[str]) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The table in a scenario's file."""
+    note_input(path)
     try:
         with path.open("rb") as file:
             content = file.read(MAX_SCENARIO_BYTES + 1)

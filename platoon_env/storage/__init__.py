@@ -1,7 +1,7 @@
 """Files that survive a kill, and models that run no code when they are loaded."""
 
 from platoon_env.storage.bounded import read_json
-from platoon_env.storage.checkpoints import Checkpoint, Part, as_numpy, as_torch, one_thread
+from platoon_env.storage.checkpoints import Checkpoint, Part, as_numpy, as_torch, one_thread, resumable
 from platoon_env.storage.files import (
     FIGURE_FORMATS,
     check_format,
@@ -15,6 +15,7 @@ from platoon_env.storage.files import (
     writing,
 )
 from platoon_env.storage.folders import as_folder
+from platoon_env.storage.inputs import check_not_input, guarding_inputs, note_input
 from platoon_env.storage.models import (
     MODEL_FORMAT,
     Tensors,
@@ -42,11 +43,14 @@ __all__ = [
     "as_numpy",
     "as_torch",
     "check_format",
+    "check_not_input",
     "checkpoint_name",
     "claiming",
+    "guarding_inputs",
     "is_finished",
     "is_sb3",
     "load_model",
+    "note_input",
     "one_thread",
     "plain",
     "read_json",
@@ -54,6 +58,7 @@ __all__ = [
     "remove_debris",
     "remove_model",
     "replacing",
+    "resumable",
     "save_model",
     "together",
     "write_json",

@@ -1,8 +1,11 @@
 """Checkpoints of a training run, as tensors and JSON, and what training with torch needs around them."""
 
+import hashlib
 import math
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,6 +13,7 @@ from platoon_env.compat import with_todays_paths
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import checked_array, checked_count, checked_number
 from platoon_env.storage.files import reading
+from platoon_env.storage.inputs import check_not_input, guarding_inputs
 from platoon_env.storage.models import Tensors, checkpoint_name, is_finished, load_model, remove_model, save_model
 from platoon_env.storage.plain_data import plain
 
@@ -18,6 +22,25 @@ if TYPE_CHECKING:  # torch takes seconds to load, so the functions that need it 
 
 CHECKPOINT_FORMAT = 2  # format 1 has no fingerprints
 Part: TypeAlias = "torch.nn.Module | torch.optim.Optimizer | dict[str, Any]"  # the last holds arrays
+_resumable: ContextVar[tuple[Path, ...]] = ContextVar("resumable", default=())
+
+
+@contextmanager
+def resumable(name: str, *folders: Path) -> Iterator[None]:
+    """The runs in these folders are unfinished until the block ends, so that a repeat still writes their report."""
+    token = _resumable.set(folders)
+    try:
+        yield
+    finally:
+        _resumable.reset(token)
+    for folder in folders:
+        _finish(folder, checkpoint_name(name))
+
+
+def _finish(folder: Path, checkpoint: str) -> None:
+    remove_model(folder, checkpoint)
+    for workspace in folder.glob(f"{checkpoint}-{'[0-9a-f]' * 8}"):
+        shutil.rmtree(workspace, ignore_errors=True)
 
 
 class Checkpoint:
@@ -46,9 +69,11 @@ class Checkpoint:
         if folder is None:
             return
         self._path = folder / f"{self._name}.json"
+        check_not_input(folder / f"{name}.json")
         try:
             if self._path.exists():
-                stored = load_model(folder, self._name, CHECKPOINT_FORMAT)
+                with guarding_inputs():  # it is the run's own output
+                    stored = load_model(folder, self._name, CHECKPOINT_FORMAT)
                 self._check(stored[0])
                 self._stored = stored
                 return
@@ -76,10 +101,19 @@ class Checkpoint:
             manifest = {"settings": self._settings, "behaviour": self._behaviour, "progress": progress}
             save_model(self._folder, self._name, {"format": CHECKPOINT_FORMAT} | manifest, tensors)
 
+    def workspace(self, output: Path) -> Path:
+        """The folder in which the run builds `output`. It is one apart if an earlier run's is in the way."""
+        run = hashlib.sha256(repr((self._settings, self._behaviour)).encode(errors="replace")).hexdigest()[:8]
+        apart = output.with_name(f"{self._name}-{run}")
+        if self._stored is None and output.exists():
+            check_not_input(output)
+            apart.mkdir(exist_ok=True)
+        return apart if apart.exists() else output.parent
+
     def finish(self) -> None:
         """Mark the run as finished."""
-        if self._folder is not None:
-            remove_model(self._folder, self._name)
+        if self._folder is not None and self._folder not in _resumable.get():
+            _finish(self._folder, self._name)
 
     def _check(self, manifest: Mapping[str, Any]) -> None:
         with reading(self._path):

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import signal
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from platoon_env.errors import PlatoonError
+from platoon_env.storage.inputs import check_not_input
 from platoon_env.storage.locks import holding
 from platoon_env.storage.plain_data import plain
 
@@ -50,6 +52,7 @@ def replacing(path: Path, before_swap: Callable[[], None] = lambda: None) -> Ite
     with ExitStack() as alone, writing(path):
         if path.is_dir():
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        check_not_input(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         remove_debris(path.parent)
         folders, whole = _waiting.get() or (alone, None)
@@ -73,10 +76,21 @@ def together(before_swap: Callable[[list[Path]], None] = lambda paths: None) -> 
             yield
         finally:
             _waiting.reset(token)
-        before_swap(list(whole))
-        for path, scratch in whole.items():
-            with writing(path):
-                scratch.replace(path)
+        with _uninterrupted():
+            before_swap(list(whole))
+            for path, scratch in whole.items():
+                with writing(path):
+                    scratch.replace(path)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits for the end of the block."""
+    with ExitStack() as pending, ExitStack() as after:
+        with suppress(ValueError):  # only the main thread gets signals
+            usual = signal.signal(signal.SIGINT, lambda *_: pending.callback(signal.raise_signal, signal.SIGINT))
+            after.callback(signal.signal, signal.SIGINT, usual or signal.SIG_DFL)
+        yield
 
 
 def remove_debris(folder: Path) -> None:

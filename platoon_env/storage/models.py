@@ -17,6 +17,7 @@ from safetensors import numpy as safetensors
 from platoon_env.errors import PlatoonError
 from platoon_env.storage.bounded import read_bytes, read_json
 from platoon_env.storage.files import check_format, reading, together, write_json, write_whole
+from platoon_env.storage.inputs import note_input
 
 MODEL_FORMAT = 1
 MAX_WEIGHTS_BYTES = 200_000_000
@@ -50,6 +51,8 @@ def load_model(folder: Path, name: str, newest: int = MODEL_FORMAT) -> tuple[dic
         check_format(settings.pop("format"), newest)
         digest = settings.pop("sha256")
         weights = _weights_path(folder, name, digest)
+    note_input(manifest)
+    note_input(weights)
     with reading(weights):
         content = read_bytes(weights, MAX_WEIGHTS_BYTES)
         if hashlib.sha256(content).hexdigest() != digest:

@@ -10,6 +10,7 @@ from adversaries import Recipe, train_attacker
 from platoon_bench.detectors.hardening import harden
 from platoon_env import make_scenario, run_episodes
 from platoon_env.storage import load_model
+from tests.platoon_bench.test_full_disk import assert_fails_cleanly, files
 
 SMALL = {"scenario": make_scenario(duration=10), "threats": "gap", "rounds": 2, "episodes": 10, "steps": 4}
 
@@ -29,7 +30,7 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path):
     np.testing.assert_array_equal(*weights)
 
 
-def test_the_command_leaves_a_detector_a_pool_and_a_picture(platoon):
+def test_the_command_leaves_a_detector_a_pool_and_a_picture(platoon, monkeypatch):
     flags = ["harden", "--defense=karmakar-trust", "--set=duration=10", "--threats=gap", "--rounds=1", "--steps=4"]
     assert len(platoon.json(*flags, "--episodes=10", "--out=h")["rounds"]) == 2
     assert list(pd.read_csv("h/rounds.csv")["round"]) == [0, 1] and Path("h/rounds.png").stat().st_size > 10_000
@@ -40,6 +41,23 @@ def test_the_command_leaves_a_detector_a_pool_and_a_picture(platoon):
     )
     assert np.abs(before - after).max() > 0.01
     assert "--overwrite" in platoon.refusal(*flags, "--out=h")
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    old, again = files(), [*flags, "--episodes=10", "--seed=1", "--out=h"]
+    assert_fails_cleanly(platoon, again, 1000)
+    with monkeypatch.context() as patch:
+        patch.setattr("platoon_bench.detectors.hardening.train_once", interrupt)
+        platoon(*again, "--overwrite", status=130)
+    assert files().items() > old.items()
+    with monkeypatch.context() as patch:  # just after it has saved
+        patch.setattr("platoon_bench.detectors.hardening_files.write_rounds", interrupt)
+        platoon(*again, status=130)
+    monkeypatch.setattr("platoon_bench.detectors.hardening.train_attacker", None)
+    platoon(*again)
+    assert len(files()) == len(old)
+    assert not any(content == files().get(path) for path, content in old.items() if path.suffix == ".json")
 
 
 @pytest.mark.parametrize(
