@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from platoon_bench.jobs.by_value import digest, pickled
-from platoon_bench.jobs.users_files import belong_together, fresh_imports
 from platoon_bench.jobs.workers import failure_of
 from platoon_env.attack import Attack
 from platoon_env.registry import DefenseSource, name_of, remembering
@@ -34,6 +33,7 @@ class JobBundle(NamedTuple):
     contents: bytes | RunSpec  # by value, with what each name in it stands for; or as it is, if it has no such pickle
     key: str  # a hash of its code and of all that its factories make, so of their weights too
     doubt: str = ""  # why it has no such hash, but a random key
+    checked: str = ""  # its name, if it holds a user's code, which may depend on more than any hash shows
 
     @contextmanager
     def opened(self) -> Iterator[RunSpec]:
@@ -44,19 +44,20 @@ class JobBundle(NamedTuple):
 
 
 def pack(spec: RunSpec) -> JobBundle:
-    """The specification as it is now. Making it once shows which names it looks up, and what it loads."""
+    """The specification as it is now. Making it once shows which names it looks up, and what it holds."""
     bundle = JobBundle(spec, uuid.uuid4().hex)
-    who = f"{name_of(spec.defense)}, its attack or its scenario"
+    who = f"{name_of(spec.defense)}, the attack {name_of(spec.attack.adversary)} or the scenario"
     try:
-        with fresh_imports(), remembering({}) as factories:
+        with remembering({}) as factories:
             spec.make()
         copy = bundle._replace(contents=pickled((spec, factories)))
         with copy.opened() as copied:
             copied.make()
         bundle = copy
         with remembering(factories):
-            (key, modules), (again, _) = (digest((spec, factories, spec.make())) for _ in range(2))
+            (key, is_users), (again, _) = (digest((spec, factories, spec.make())) for _ in range(2))
     except Exception as error:  # a user's code may hold anything; if it cannot even be made, its jobs will say so
         return bundle._replace(doubt=f"{who} cannot be copied ({failure_of(error)})")
-    belong_together(modules)
-    return bundle._replace(key=key) if key == again else bundle._replace(doubt=f"{who} varies as it is made")
+    if key != again:
+        return bundle._replace(doubt=f"{who} varies as it is made")
+    return bundle._replace(key=key, checked=who if is_users else "")

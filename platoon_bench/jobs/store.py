@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +14,13 @@ from typing import Any, Generic
 from adversaries import load_attacker
 from platoon_bench.jobs.bundles import JobBundle
 from platoon_bench.jobs.cells import Cell, Failure, Finished, Result, hash_of, our_code
-from platoon_bench.jobs.users_files import Files, edited
 from platoon_bench.jobs.workers import Key, Workers, failure_of
-from platoon_env.storage import claiming, plain, read_json, remove_debris, write_whole
+from platoon_env.errors import PlatoonError
+from platoon_env.storage import check_not_input, claiming, guarding_inputs, plain, read_json, remove_debris, write_whole
 
-CELL_FORMAT = 5  # an earlier one stays on disk, and is not reused: it lacks some of the settings that key this one
+CELL_FORMAT = 6  # an earlier one stays on disk, and is not reused: it has no replay to check it by
 _DAMAGED = (OSError, ValueError, KeyError, TypeError, AttributeError)
+Check = tuple[Callable[[], str | None], str | None]  # a replay, and what it gave when its cell was stored
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def open_store(folder: Path, jobs: int, scheduler: str | None) -> Iterator["Stor
         store = Store(folder, workers)
         try:
             yield store
-        except Exception:  # as on a full disk
+        except BaseException:  # a full disk, or Ctrl-C
             store.restore_report()
             raise
         store.overwriting.unlink(missing_ok=True)
@@ -51,17 +52,26 @@ class Store:
 
     def __init__(self, folder: Path, workers: Workers) -> None:
         self._folder, self._workers = folder, workers
-        self._read: Files = {}  # by the cells of this run
+        self._first: dict[str, Check] = {}  # of this run's cells, for each name of a user's code
         self._old_report: dict[str, list[Path]] = {}  # what was set aside, by the pattern that it matched
         self.overwriting = folder / "cells" / ".overwriting"  # lets an interrupted `start_anew` resume
 
     def run(self, cells: Mapping[Key, Cell[Result]]) -> Iterator[tuple[Key, Done[Result] | Failure]]:
         """Each cell's key with what came of it: first the stored ones, and then the others as they finish."""
-        stored = {key: done for key, cell in cells.items() if (done := self._load(cell))}
+        found = {key: loaded for key, cell in cells.items() if (loaded := self._load(cell))}
+        checks = {key: check for key, (_, check) in found.items() if cells[key].parcel.checked}
+        changed = self._failing(checks)
+        stored = {key: done for key, (done, _) in found.items() if key not in changed}
+        self._first = {cells[key].parcel.checked: checks[key] for key in stored if key in checks} | self._first
         yield from stored.items()
         for key, answer in self._workers.run({key: cell for key, cell in cells.items() if key not in stored}):
             outcome = Failure(failure_of(answer)) if isinstance(answer, Exception) else answer
             yield key, outcome if isinstance(outcome, Failure) else self._save(cells[key], outcome)
+
+    def confirm(self) -> None:
+        """Call it after the last cell, so that no report mixes the scores of two behaviours."""
+        if changed := self._failing(self._first):
+            raise PlatoonError(f"{changed[0]} changed while it was being scored; repeat the command")
 
     def start_anew(self, bundles: Iterable[JobBundle]) -> None:
         """Set aside every stored cell of these bundles, unless a run that has done so is being resumed."""
@@ -80,7 +90,7 @@ class Store:
             if read_json(self._folder / name) | {"reused_cells": 0} == plain(results) | {"reused_cells": 0}:
                 return
         found = {pattern: list(self._folder.glob(pattern)) for pattern in patterns}
-        self._set_aside(itertools.chain(*found.values()))
+        self._set_aside([*itertools.chain(*found.values())])
         self._old_report = found
 
     def restore_report(self) -> None:
@@ -91,44 +101,45 @@ class Store:
             for path in paths:
                 os.renames(self._earlier / path.name, path)
 
-    def _load(self, cell: Cell[Result]) -> Done[Result] | None:
-        attacker, path = self._paths(cell)
-        with suppress(*_DAMAGED):
+    def _failing(self, checks: Mapping[Key, Check]) -> list[Key]:
+        answers = self._workers.run({key: replay for key, (replay, _) in checks.items()})
+        return [key for key, answer in answers if answer != checks[key][1]]
+
+    def _load(self, cell: Cell[Result]) -> tuple[Done[Result], Check] | None:
+        folder, path = self._paths(cell)
+        with suppress(*_DAMAGED), guarding_inputs():  # its own files are no inputs
             stored = read_json(path)
             whole = stored.pop("sha256") == hash_of(stored) and stored["format"] == CELL_FORMAT
-            if whole and stored["settings"] == cell.settings() and not self._edited(stored["files"]):
-                if stored["trained"]:
-                    load_attacker(attacker)
-                self._read |= {file: known for file, known in stored["files"].items() if known}
-                return Done(cell.record().validate_python(stored["result"]), attacker, reused=True)
+            if whole and stored["settings"] == cell.settings() and (stored["replayed"] or not cell.parcel.checked):
+                attacker = load_attacker(folder) if stored["trained"] else None
+                done = Done(cell.record().validate_python(stored["result"]), folder, reused=True)
+                return done, (functools.partial(cell.replay, stored["result"], attacker), stored["replayed"])
         return None
 
-    def _save(self, cell: Cell[Result], finished: Finished) -> Done[Result] | Failure:
+    def _save(self, cell: Cell[Result], finished: Finished) -> Done[Result]:
         if finished.code != our_code():
             warnings.warn("a worker has other versions of platoon-env or its libraries than this process", stacklevel=1)
-        read = {file: known for file, known in finished.files.items() if known}
-        if changed := [file for file, known in read.items() if self._read.setdefault(file, known) != known]:
-            return Failure(f"{changed[0]} changed while it was being scored; repeat the command")
-        if doubt := cell.parcel.doubt:
+        if finished.replayed:
+            replay = functools.partial(cell.replay, finished.result, finished.attacker)
+            self._first.setdefault(cell.parcel.checked, (replay, finished.replayed))
+        elif cell.parcel.doubt or cell.parcel.checked:
+            doubt = cell.parcel.doubt or f"{cell.parcel.checked} drives otherwise when an episode is played again"
             warnings.warn(f"{doubt}, so its cells are never reused", stacklevel=1)
         attacker, path = self._paths(cell)
         self._set_aside([attacker, path])
         if finished.attacker:  # first, so that a cell on disk always has it
             finished.attacker.save(attacker)
-        content = {"format": CELL_FORMAT, "settings": cell.settings(), "files": finished.files}
+        content = {"format": CELL_FORMAT, "settings": cell.settings(), "replayed": finished.replayed}
         content |= {"trained": bool(finished.attacker), "result": finished.result}
         write_whole(path, json.dumps(content | {"sha256": hash_of(content)}, allow_nan=False))
         return Done(cell.record().validate_python(finished.result), attacker, reused=False)
-
-    def _edited(self, files: Files) -> bool:
-        """A file is hashed once in a run, not once for each cell."""
-        return bool(edited({file: known for file, known in files.items() if self._read.get(file, "") != known}))
 
     def _paths(self, cell: Cell[Result]) -> tuple[Path, Path]:
         key = hash_of([CELL_FORMAT, cell.settings()])[:16]
         return self._folder / "attackers" / key, self._folder / "cells" / f"{key}.json"
 
-    def _set_aside(self, paths: Iterable[Path]) -> None:
+    def _set_aside(self, paths: list[Path]) -> None:
+        check_not_input(*paths)
         for path in filter(Path.exists, paths):
             target = self._earlier / path.relative_to(self._folder)
             target.parent.mkdir(parents=True, exist_ok=True)

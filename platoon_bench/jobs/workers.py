@@ -67,14 +67,6 @@ class Workers:
         return ((key, _attempt(job)) for key, job in jobs.items())
 
 
-def run_jobs(
-    jobs: Mapping[Key, Callable[[], Result]], processes: int = 1, scheduler: str | None = None
-) -> Iterator[tuple[Key, Result | Exception]]:
-    """One batch of jobs, as `Workers.run` gives them."""
-    with Workers(processes, scheduler) as workers:
-        yield from workers.run(jobs)
-
-
 def failure_of(error: Exception) -> str:
     """A job's error as one line, for a report."""
     return " ".join(f"{type(error).__name__}: {error}".split())

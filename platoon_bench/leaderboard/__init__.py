@@ -18,9 +18,8 @@ from platoon_env.storage import as_folder, write_json
 
 __all__ = ["Plan", "World", "run_leaderboard"]
 
-RESULTS_FORMAT = (
-    3  # each format keeps the keys of the last; before 3, a threat held fixed sensors, and no rank was shared
-)
+# Each format keeps the keys of the last. Before 3, a threat held fixed sensors, and no rank was shared.
+RESULTS_FORMAT = 3
 
 
 def run_leaderboard(
@@ -46,6 +45,7 @@ def run_leaderboard(
         if overwrite:
             store.start_anew(bundles.values())
         cell_results = run_cells(plan, bundles, store, progress)
+        store.confirm()
         results = {"format": RESULTS_FORMAT, **exhibits.origin, "settings": settings}
         results |= {"reused_cells": cell_results.reused} | score(plan, cell_results)
         store.keep_another_report("results.json", results, REPORT_FILES)

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from adversaries import Attacker
 from adversaries.learning.learned import OcoBreaker
 from adversaries.searching.planner import UncopyableError
-from adversaries.team import team
+from adversaries.team import team, together
 from adversaries.threats import Choice
 from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.jobs.cells import Cell
+from platoon_bench.jobs.samples import Sample, sample_of
 from platoon_bench.leaderboard.attack_builders import Entry, Task
 from platoon_bench.leaderboard.attackers import ATTACKERS, Effort
 from platoon_bench.leaderboard.choosing import Chosen, choose
@@ -80,6 +81,9 @@ class CleanCell(Cell[Clean]):
         sensors, radio = (calibrate(*spec[:2], self.episodes, radio=radio) for radio in (False, True))
         return Clean(played.metrics, (sensors, radio), _cost(spec)), None
 
+    def samples(self, spec: RunSpec, result: Clean, attacker: object) -> list[Sample]:
+        return [(Attack(), sample_of(result.episodes))]
+
 
 def _cost(spec: RunSpec) -> float:
     """The median time of the simulator's tick with this defence, for each follower of a large batch."""
@@ -129,6 +133,14 @@ class AttackCell(Cell[list[Played]]):
             return [], None
         trained = attacks[0].adversary
         return results, trained if self.attacker and isinstance(trained, Attacker) else None
+
+    def samples(self, spec: RunSpec, result: list[Played], attacker: Attacker | None) -> list[Sample]:
+        own = attacker or spec.attack.adversary
+        attacks = [
+            Attack(it.script or own, it.sensors, it.budget, it.knowledge, it.options, it.at_once) for it in result
+        ]
+        episodes = [episode for each in result for episode in sample_of(each.episodes)]
+        return [(together(attacks, spec.scenario), episodes)] if result else []
 
     def _blank(self, entry: Entry, chosen: Chosen, threat: Threat) -> Played:
         attack, limits = chosen.attack, (threat.budget, threat.knowledge, threat.at_once)

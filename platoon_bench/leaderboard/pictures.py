@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from platoon_bench.jobs.users_files import fresh_imports
+from platoon_bench.jobs.bundles import RunSpec, pack
 from platoon_bench.leaderboard.grid import Grid, Line, Square, percent
 from platoon_bench.leaderboard.plan import Plan
 from platoon_bench.leaderboard.tables import costs
@@ -36,8 +36,8 @@ def draw_worst_episode(plan: Plan, line: Line) -> Drawing:
     adversary = episode["attack"] if episode["own_attack"] is None else plan.attacks[episode["own_attack"]]
     try:
         attack = Attack(adversary, episode["sensors"], episode["budget"], None, episode["options"], episode["at_once"])
-        with fresh_imports():
-            replayed = run_episodes(scenario, defense, attack, [episode["seed"]], plots.EPISODE_SIGNALS)
+        with pack(RunSpec(scenario, defense, attack)).opened() as spec:  # a copy, as its cell had
+            replayed = run_episodes(*spec, [episode["seed"]], plots.EPISODE_SIGNALS)
         image = plots.as_bytes(plots.episode_figure(replayed, title))
     except (Exception, SystemExit) as error:
         return Drawing(None, f"The episode could not be replayed for its picture: {type(error).__name__}: {error}")

@@ -13,7 +13,6 @@ from defenses import Certificate, certify
 from platoon_bench.jobs.bundles import JobBundle, RunSpec, pack
 from platoon_bench.jobs.cells import Cell, Failure, Result
 from platoon_bench.jobs.store import Done, Store
-from platoon_bench.jobs.users_files import fresh_imports
 from platoon_bench.leaderboard.attackers import ATTACKERS, SCOUT, Kind
 from platoon_bench.leaderboard.cell_results import CellResults, Place
 from platoon_bench.leaderboard.cells import AttackCell, CleanCell, Played, table
@@ -35,16 +34,15 @@ def pack_plan(plan: Plan) -> dict[Place, JobBundle]:
 
     A defence that cannot be found, and an attack that cannot be made or fits no threat, are refused here.
     """
-    with fresh_imports():
-        for defense in plan.entrants.values():
-            DEFENSES.find(defense)
-        attacks = {}
-        for (world, (scenario, *_)), (number, source) in product(plan.worlds.items(), enumerate(plan.attacks)):
-            for threat in plan.threats_in(world):
-                choices = choices_of(threat, scenario)
-                usual = Threat(scenario, choices[0], plan.budget, at_once=at_once_of(threat))
-                if attack := within(source, usual, choices):
-                    attacks[world, threat, number] = attack
+    for defense in plan.entrants.values():
+        DEFENSES.find(defense)
+    attacks = {}
+    for (world, (scenario, *_)), (number, source) in product(plan.worlds.items(), enumerate(plan.attacks)):
+        for threat in plan.threats_in(world):
+            choices = choices_of(threat, scenario)
+            usual = Threat(scenario, choices[0], plan.budget, at_once=at_once_of(threat))
+            if attack := within(source, usual, choices):
+                attacks[world, threat, number] = attack
     if unfit := sorted(set(range(len(plan.attacks))) - {number for *_, number in attacks}):
         name = name_of(plan.attacks[unfit[0]])
         raise PlatoonError(f"the attack {name!r} works on none of the threats' channels; name its own with --threats")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defenses import CouplingObserver
-from platoon_bench.jobs.workers import run_jobs
+from platoon_bench.jobs.workers import Workers
 from platoon_env.arrays import Floats
 from platoon_env.attack import Attack
 from platoon_env.episodes import Probe, run_episodes
@@ -106,9 +106,10 @@ def run_experiments(seeds: int, runs: int, jobs: int, progress: Callable[[int, i
 
     results: Results = {}
     progress(0, len(plan))
-    for key, result in run_jobs(plan, jobs):
-        if isinstance(result, Exception):
-            raise result
-        results[key] = result
-        progress(len(results), len(plan))
+    with Workers(jobs) as workers:
+        for key, result in workers.run(plan):
+            if isinstance(result, Exception):
+                raise result
+            results[key] = result
+            progress(len(results), len(plan))
     return results

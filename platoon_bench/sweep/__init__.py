@@ -9,7 +9,6 @@ from typing import Any
 from platoon_bench.jobs.bundles import RunSpec, pack
 from platoon_bench.jobs.cells import Failure, versions
 from platoon_bench.jobs.store import open_store
-from platoon_bench.jobs.users_files import fresh_imports
 from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.pages import counted, distinct, versus
 from platoon_bench.reports.tables import Table, table_of
@@ -62,10 +61,7 @@ def run_sweep(
     as_seeds([seed])
     exhibits = Exhibits(folder, versions(), {"episodes": range(seed, seed + episodes)}, format)
     values = beside_acc(values, defense) if cost else values
-    with fresh_imports():
-        specs = [
-            changed(spec._replace(defense=values.get("defense", [defense])[0]), each) for each in combinations(values)
-        ]
+    specs = [changed(spec._replace(defense=values.get("defense", [defense])[0]), each) for each in combinations(values)]
     bundles = [pack(each) for each in specs]
     cells = {each.key: SweepCell(each, episodes, int(seed), bool(cost)) for each in bundles}  # equal points are one
     shown = {key: _labels(each) for key, each in values.items()}
@@ -77,6 +73,7 @@ def run_sweep(
         for key, outcome in store.run(cells):
             outcomes[key] = outcome
             progress(len(outcomes), len(cells))
+        store.confirm()
         for row, bundle in zip(rows, bundles, strict=True):
             if isinstance(outcome := outcomes[bundle.key], Failure):
                 place = ", ".join(f"{key}={value}" for key, value in row.items())

@@ -8,11 +8,13 @@ from scipy import stats
 
 from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.jobs.cells import Cell
+from platoon_bench.jobs.samples import Sample, sample_of
 from platoon_bench.reports.intervals import rate_interval
 from platoon_bench.reports.monitor import monitor
 from platoon_bench.reports.road_space import cars_per_hour
+from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
-from platoon_env.metrics import Summary
+from platoon_env.metrics import Metrics, Summary
 
 # Each metric with the column for its mean. A summary's own `min_gap` is the least of all episodes.
 _MEANS = {"min_gap": "mean_min_gap"} | {key: key for key in ("mean_time_gap", "ride_comfort", "rms_spacing_error")}
@@ -38,6 +40,7 @@ class Outcome:
     estimates: dict[str, Estimate]
     collision_free: bool
     certificate_broken: bool
+    samples: list[list[Metrics]]  # under the attack and, for the cost, with none
 
     def columns(self) -> dict[str, Any]:
         """As `sweep.csv` has it."""
@@ -61,12 +64,17 @@ class SweepCell(Cell[Outcome]):
         counts = {"crash_rate": summary["crashes"], "split_rate": summary["splits"]}
         rates = {name: Estimate(n / self.episodes, *rate_interval(n, self.episodes)) for name, n in counts.items()}
         means = {name: _mean([each.get(key) for each in played.metrics]) for key, name in _MEANS.items()}
+        samples = [sample_of(played.metrics)]
         if self.cost:
             clean = run_episodes(spec.scenario, spec.defense, "none", seeds).metrics
+            samples.append(sample_of(clean))
             means["clean_time_gap"] = time_gap = _mean([each["mean_time_gap"] for each in clean])
             middle, high, low = (each and cars_per_hour(each, spec.scenario) for each in time_gap)
             means["cars_per_hour"] = Estimate(middle, low, high)
-        return Outcome(summary, rates | means, guarantee["collision_free"], guarantee["exceeded"]), None
+        return Outcome(summary, rates | means, guarantee["collision_free"], guarantee["exceeded"], samples), None
+
+    def samples(self, spec: RunSpec, result: Outcome, attacker: object) -> list[Sample]:
+        return list(zip((spec.attack, Attack()), result.samples, strict=False))
 
 
 def _mean(values: list[Any]) -> Estimate:

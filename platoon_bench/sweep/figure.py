@@ -51,12 +51,12 @@ def sweep_figure(
         table = np.array([[row.get(metric + end) for end in ENDINGS] for row in rows], float)
         table = table.reshape(len(values), -1, 3)[places.argsort()] * (100 if metric in _RATES else 1)
         is_shared = metric in _COSTS and (table == table[:, :1]).all()  # as when the lines are attacks
-        for line, label in enumerate(labels[:1] if is_shared else labels):
+        for line in range(1 if is_shared else len(labels)):
             middle, low, high = table[:, line].T
             style: dict[str, Any] = {"color": _COLOURS[line % 8], "marker": "osD^vPX*"[(line + line // 8) % 8]}
             style |= {"linestyle": ("-", "--", "-.", ":")[line % 4] if numeric else "", "fillstyle": "none"}
             style |= {"color": plots.BLACK, "fillstyle": "full"} if is_shared else {}
-            drawn = axis.errorbar(np.sort(places), middle, np.abs([middle - low, high - middle]), label=label, **style)
+            drawn = axis.errorbar(np.sort(places), middle, np.abs([middle - low, high - middle]), **style)
             beside = (not is_shared) * (line - (len(labels) - 1) / 2) * min(_APART, 8 * _APART / len(labels))
             for part in drawn.get_children():
                 part.set_transform(offset_copy(axis.transData, figure, x=beside, units="points"))
@@ -74,7 +74,8 @@ def sweep_figure(
     for axis in axes[2:]:
         axis.set_xlabel(f"{key} ({unit})" if (unit := _unit(key, channels)) else key)
     if second:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+        # Left to itself, Matplotlib would hide a label such as __main__:Mine.
+        figure.legend(axes[0].containers, labels, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 

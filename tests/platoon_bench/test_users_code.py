@@ -13,10 +13,10 @@ import pytest
 from adversaries import Script
 from baselines.simple import Average
 from platoon_bench.jobs.bundles import RunSpec, pack
-from platoon_bench.jobs.users_files import is_users
 from platoon_bench.leaderboard import Plan, World, run_leaderboard
 from platoon_bench.sweep import run_sweep
 from platoon_env import Attack, PlatoonError, make_scenario
+from platoon_env.imports import is_users
 from platoon_env.registry import ADVERSARIES, DEFENSES
 from tests.platoon_bench.test_workers import cluster
 
@@ -134,13 +134,22 @@ from platoon_env import Attack, make_scenario
 from platoon_env.registry import ADVERSARIES, DEFENSES
 specs = [RunSpec(make_scenario(world), name) for world in ("field", "road") for name in DEFENSES.built_in]
 specs += [RunSpec(make_scenario(), "median", Attack(name)) for name in ("random", "oco-breaker", "planner")]
-keys = [pack(spec).key for spec in specs[::ORDER]][::ORDER]
+bundles = [pack(spec) for spec in specs[::ORDER]][::ORDER]
+assert not any(each.checked for each in bundles)
+
+import pydantic
+from baselines.simple import Average
+class Settings(pydantic.BaseModel):
+    gain: float = 1.0
+def with_settings(model, n, settings=Settings(gain=2)):
+    return Average(model, n)
+keys = [each.key for each in (*bundles, pack(RunSpec(make_scenario(), with_settings)))]
 """
-    here = {"ORDER": 1}
+    here = {"ORDER": 1, "__name__": "__main__"}
     exec(program, here)
     there = subprocess.run([sys.executable, "-c", f"ORDER = -1{program}print(*keys)"], capture_output=True, text=True)
     assert there.stdout.split() == here["keys"], there.stderr
-    assert len(set(here["keys"])) == 2 * len(DEFENSES.built_in) + 3
+    assert len(set(here["keys"])) == 2 * len(DEFENSES.built_in) + 4
 
 
 def test_a_torch_network_is_keyed_by_its_weights():

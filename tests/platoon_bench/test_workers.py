@@ -3,7 +3,7 @@ from functools import partial
 
 from distributed import LocalCluster
 
-from platoon_bench.jobs.workers import run_jobs
+from platoon_bench.jobs.workers import Workers
 
 
 def cluster(folder, **size):
@@ -15,8 +15,11 @@ def cluster(folder, **size):
 
 def test_a_job_that_ends_its_process_fails_alone_on_a_worker_with_eight_threads(tmp_path):
     jobs = {"fatal": partial(os._exit, 3)} | {number: partial(abs, -number) for number in range(7)}
-    with cluster(tmp_path, n_workers=1, threads_per_worker=8) as local:
-        results = dict(run_jobs(jobs, scheduler=local.scheduler_address))
+    with (
+        cluster(tmp_path, n_workers=1, threads_per_worker=8) as local,
+        Workers(scheduler=local.scheduler_address) as workers,
+    ):
+        results = dict(workers.run(jobs))
     assert "terminated" in str(results.pop("fatal"))
     assert results == {number: number for number in range(7)}
 
