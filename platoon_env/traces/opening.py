@@ -14,6 +14,7 @@ import numpy as np
 
 from platoon_env.errors import PlatoonError, check_type
 from platoon_env.limits import MAX_TRACE_BYTES, checked_number
+from platoon_env.storage import note_input
 from platoon_env.traces.packed import packing, unpacked
 from platoon_env.traces.table import Table, find_table
 from platoon_env.traces.text import text_rows
@@ -75,6 +76,7 @@ def check_types(expected: tuple[str, tuple[type, ...]], /, **arguments: object) 
 def naming_the_file(path: str | Path) -> Iterator[None]:
     """Put the file's name before any refusal in the block."""
     check_type("the file", os.fspath(path) if isinstance(path, os.PathLike) else path, str, "a path")
+    note_input(path)
     name = str(path) if str(path).isprintable() and path else repr(str(path))
     try:
         yield
