@@ -160,7 +160,7 @@ def _row(plan: Plan, place: Place, attacks: list[_Attack], results: CellResults)
     )
     covered = by_attack("min_gap")[~by_attack("reckless_newcomer")].min(initial=np.inf)  # by a certificate
     # The worst episode is the soonest crash; or else the widest split; or else the closest call.
-    gravest = by_attack("max_opening") * splits if splits.any() and not summary["crashes"] else harms
+    gravest = by_attack("max_own_opening") * splits if splits.any() and not summary["crashes"] else harms
     number, seed = np.unravel_index(gravest.argmax(), harms.shape)
     episode = _replay(attacks[number], played[number][seed]["seed"])
     certificate, clean = results.certificates[place], results.clean[place.pair].result
