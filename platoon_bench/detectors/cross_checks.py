@@ -60,11 +60,14 @@ def matches(log: Log, rates: dict[str, Floats], whole: dict[str, Floats], usable
                 f"{log.source}: {name}", name, first, float(likeness[[best, reach]].max()), likeness[best], ratio
             )
         # Noise alone moves the best lag of a slow drive. The rates are smoothed, so a second is one sample.
-        unexplained = np.maximum(1 - likeness[[reach, best]].clip(0) ** 2, 1e-12)
-        is_late = is_related and usable.sum() * log.dt * np.log(unexplained[0] / unexplained[1]) > _EVIDENT
-        lag, level = best - reach if is_late else 0, whole if is_twin else rates
-        apart, ticks = (np.roll(level[name], -lag) - level[first]) * usable, round(_LASTING / log.dt)
-        lasting, inside = uniform_filter1d(apart, ticks), slice(reach, log.ticks - reach)
+        level, inside = whole if is_twin else rates, slice(reach, log.ticks - reach)
+        shifted = [(np.roll(level[name], -lag) - level[first]) * usable for lag in (0, best - reach)]
+        by_rates = np.maximum(1 - likeness[[reach, best]].clip(0) ** 2, 1e-12)
+        by_levels = [np.var(each[inside]) + 1e-12 for each in shifted] if is_twin else by_rates
+        gain = max(by_rates[0] / by_rates[1], by_levels[0] / by_levels[1])
+        is_late = bool(is_related and usable.sum() * log.dt * np.log(gain) > _EVIDENT)
+        lag, apart, ticks = (best - reach) * is_late, shifted[is_late], round(_LASTING / log.dt)
+        lasting = uniform_filter1d(apart, ticks)
         bias = _bias(lasting[inside], float(np.std((apart - lasting)[inside]) / np.sqrt(ticks)))
         found[name] = Match(lag * log.dt, bias, float(ratio) if is_related else 1.0)
     return found

@@ -80,7 +80,8 @@ def read_table(
     A `span` of times counts from the first row, even a blank one. With no `time` column, the rows are counted.
     """
     where = {find_column(table, name, "--where"): str(text).strip() for name, text in (reading.where or {}).items()}
-    selection = Selection(table, time, [index for each in channels.values() for index in each.parts], where)
+    leading, *others = (index for each in channels.values() for index in each.parts)
+    selection = Selection(table, time, leading, where, others)
     times, columns, untimed = selection.columns(notes)
     channels = {name: _settled(selection, each, columns) for name, each in channels.items()}
     first = next(iter(channels.values()))

@@ -33,7 +33,8 @@ def check_extremes(samples: Samples, channel: Channel) -> None:
     values = np.unique(samples.values)
     for extreme in values[[0, -1]] if len(values) >= VARIED else ():
         cells = samples.values == extreme
-        if cells.sum() >= REPEATS and _stands_apart(cells, samples, channel.quantity.rate):
+        comes_back = np.count_nonzero(np.diff(cells)) > 1
+        if cells.sum() >= REPEATS and comes_back and _stands_apart(cells, samples, channel.quantity.rate):
             problem = f"comes {cells.sum():,} times, and the readings jump to it and back"
             raise question(samples.only(cells), channel, problem, "--missing nan if it is real")
 

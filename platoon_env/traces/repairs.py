@@ -46,6 +46,14 @@ def _without(strays: Bools, samples: Samples, notes: list[str]) -> Samples:
     return samples.only(~strays)
 
 
+def repaired(samples: Samples, max_hole: float | None, run_filter: RunFilter, notes: list[str]) -> Samples:
+    """All of these repairs, for one column of speeds in m/s."""
+    samples = merged(within(in_order(samples, run_filter, notes), None), SPEED, run_filter, notes)
+    check_zigzags(samples, run_filter)
+    check_holes([samples], max_hole, False, notes)
+    return samples
+
+
 def in_order(samples: Samples, run_filter: RunFilter, notes: list[str]) -> Samples:
     """Sort the rows, if they fit in where their times put them, as those of a second run would not."""
     steps = np.diff(samples.time)

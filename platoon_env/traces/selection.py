@@ -26,6 +26,7 @@ from platoon_env.traces.table import HEAD_ROWS, Table, check_size
 from platoon_env.traces.units import SPEED, Quantity
 
 _CHUNK_ROWS = 10_000
+_NO_LINES, _NO_READINGS = np.empty(0, np.int64), np.empty((1, 0))
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,14 @@ class Selection:
 
     table: Table
     time: int | None  # None counts the rows
-    readings: Sequence[int]  # the first is the speed
+    speed: int
     where: Mapping[int, str]
+    others: Sequence[int] = ()
+
+    @property
+    def readings(self) -> tuple[int, ...]:
+        """The columns that are read beside the time."""
+        return self.speed, *self.others
 
     def columns(self, notes: list[str]) -> tuple[Column, dict[int, Column], int]:
         """The times, the readings of the rows that have one, and the number of rows that have none."""
@@ -82,14 +89,14 @@ class Selection:
         first, second = islice((row for row in self.table.data() if row.line in (before, after)), 2)
         return next((self._filter(i, first.cell(i)) for i in indices if first.cell(i) != second.cell(i)), None)
 
-    def check_one_vehicle(self, lines: Ints, readings: Floats) -> None:
+    def check_one_vehicle(self, lines: Ints = _NO_LINES, readings: Floats = _NO_READINGS) -> None:
         """Refuse rows of several vehicles or signals, which their times alone do not show."""
         taken = np.flatnonzero(~np.isnan(readings[0]))[:HEAD_ROWS]
         wanted = set(lines[taken].tolist())
         head = list(islice((row for row in self._matching_rows() if row.line in wanted), len(wanted)))
         for index in sorted({*self.table.columns} - {self.time, *self.readings}):
             if labels.identifies_vehicle(self.table.labels[index]):
-                cells = (row.cell(index) for row in self._matching_rows() if is_value(row.cell(self.readings[0])))
+                cells = (row.cell(index) for row in self._matching_rows() if is_value(row.cell(self.speed)))
                 turns = [name for name, _ in islice(groupby(filterfalse(is_missing, cells)), 2)]
                 several = len(turns) > 1
             else:  # laps and trips may follow one another, and a row may have an id of its own

@@ -125,7 +125,7 @@ def test_a_pickle_carries_on_from_either_form(detector):
         compiled.suspect(evidence)
         plain.suspect(evidence)
     twin, migrated = pickle.loads(pickle.dumps(compiled)), detector.__new__(detector)
-    migrated.__setstate__(plain.__getstate__())  # what the release's fitted detectors held
+    migrated.__setstate__(dict(vars(plain)))  # what the release's fitted detectors held
     expected = compiled.suspect(now)
     np.testing.assert_array_equal(twin.suspect(now), expected)
     np.testing.assert_allclose(migrated.suspect(now), expected, rtol=0, atol=2e-5)

@@ -145,11 +145,12 @@ def with_settings(model, n, settings=Settings(gain=2)):
     return Average(model, n)
 keys = [each.key for each in (*bundles, pack(RunSpec(make_scenario(), with_settings)))]
 """
-    here = {"ORDER": 1, "__name__": "__main__"}
-    exec(program, here)
-    there = subprocess.run([sys.executable, "-c", f"ORDER = -1{program}print(*keys)"], capture_output=True, text=True)
-    assert there.stdout.split() == here["keys"], there.stderr
-    assert len(set(here["keys"])) == 2 * len(DEFENSES.built_in) + 4
+    here, there = (
+        subprocess.check_output([sys.executable, "-c", f"ORDER = {order}{program}print(*keys)"], text=True).split()
+        for order in (1, -1)
+    )
+    assert here == there
+    assert len(set(here)) == 2 * len(DEFENSES.built_in) + 4
 
 
 def test_a_torch_network_is_keyed_by_its_weights():

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from platoon_bench.detectors import comparison
-from platoon_env import Threat, make_scenario
+from platoon_env import BaseDefense, Threat, make_scenario
 from platoon_env.registry import DEFENSES
-from platoon_env.simulation import Simulator, simulator
+from platoon_env.simulation import Simulator
 
 
 def peak_bytes(job):
@@ -31,7 +31,7 @@ def test_a_batch_takes_no_more_than_it_is_checked_for(name):
         batch.step(np.zeros((n, 2)))
 
     run(1)
-    expected = getattr(DEFENSES.find(name), "bytes_per_follower", simulator._BYTES_PER_FOLLOWER)
+    expected = getattr(DEFENSES.find(name), "bytes_per_follower", BaseDefense.bytes_per_follower)
     assert peak_bytes(lambda: run(20_000)) <= 20_000 * expected
 
 

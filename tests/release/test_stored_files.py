@@ -125,8 +125,8 @@ def test_a_new_dataset_holds_all_that_the_old_one_did(release, name, stored, pla
     assert_holds(manifest, unnumbered(pinned(f"{name}/dataset", release)))
 
 
-def assert_table_holds(new, old):
-    new, old = pd.read_csv(new), pd.read_csv(old)
+def assert_table_holds(new, old, corrected=()):
+    new, old = pd.read_csv(new), pd.read_csv(old).drop(columns=list(corrected), errors="ignore")
     pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-6)
 
 
@@ -153,6 +153,7 @@ def test_a_new_replay_holds_all_that_the_old_one_did(release, part, stored, plat
         assert_holds(new, without(old, "log", "scenario", "defenses") | {"warnings": new["warnings"]})
         assert set(old["warnings"]) <= set(new["warnings"])  # one more says that the model is measured
         return
+    assert set(old["log"].pop("notes")) <= set(new["log"]["notes"])  # one more gives each column's unit
     assert_holds(new[part], old[part])
     if table := {"scenario": "leader.csv", "defenses": "defenses.csv"}.get(part):
         assert_table_holds(f"new/{table}", f"replay/{table}")
@@ -180,7 +181,8 @@ def test_an_old_comparison_is_kept_and_a_new_one_holds_all_that_it_did(release, 
         scores |= {key: without(scores[key], "peak_braking", "honest_suspected") for key in scores if "summary" in key}
     assert_holds(manifest, expected)
     for table in ("defenses", "attacks", "sensors", "curves"):
-        assert_table_holds(f"new/{table}.csv", f"comparison/{table}.csv")
+        corrected = ["own_clean_honest_suspected"] * (release not in FIRST_TWO)  # the summary's
+        assert_table_holds(f"new/{table}.csv", f"comparison/{table}.csv", corrected)
 
 
 @pytest.mark.parametrize("release", FIRST_TWO)

@@ -35,7 +35,7 @@ def test_built_in_scenarios_are_frozen_and_portable(name):
         ({"leader": "hiway"}, "did you mean 'highway'"),
         ({"leader": "absent.csv"}, "absent.csv: no such file"),
         ({"leader": {"file": "a.csv", "units": "mph"}}, "did you mean 'unit'"),
-        ({"leader": {"file": "a.csv", "where": "a=1"}}, "where must map"),
+        ({"leader": {"file": "a.csv", "where": "a=1"}}, "where must be a mapping"),
         ({"leader": lambda: 1}, r"called with \(time\)"),
         ({"schedule": [{"start": 0, "end": 1, "sensor": ["y1"]}]}, r"unknown key schedule\.0\.sensor$"),
         ({"noise_windows": [(5, 1)]}, "start before it ends"),

@@ -139,11 +139,13 @@ def test_a_beacon_that_is_too_old_is_not_believed(defense):
 
 
 def test_the_brakes_hold_a_car_until_the_one_ahead_moves_off():
-    creeping = make_scenario(controller="acc", headway=1.6, leader="hard-brake", grade=0.3, duration=200)
+    creeping = make_scenario(controller="acc", headway=1.4, leader="hard-brake", grade=0.3, duration=200)
     free, held = (
         run_episodes(make_scenario(creeping, brake_hold=on), "guarded", seeds=range(50)) for on in (False, True)
     )
-    assert free.summary["crashes"] > 0 == held.summary["crashes"]
+    # On a slope this controller can also fail to stop in time, which is no creeping. All have stopped by 45 s.
+    crept = [sum((each["first_collision"] or 0) > 45 for each in played.metrics) for played in (free, held)]
+    assert crept[0] > 0 == crept[1]
     going = make_scenario(leader="stop-and-go", brake_hold=True, duration=60, speed=20)
     speed = run_episodes(going, "guarded", seeds=range(10), record="state").signals["state"][..., 1]
     assert speed[300:350].max() < 1e-3 and speed[-1].min() > 19
