@@ -10,7 +10,7 @@ from platoon_env.traces.units import Channel
 
 REPEATS = 3  # a possible value that comes less often is a spike
 VARIED = 10  # a column of fewer values may be a profile that is made of jumps
-SHORTEST_JUMP = 0.1  # s; noise does not shrink with the step between rows
+LEAST_JUMP = 5.0  # in SI units; noise does not shrink with the step between rows
 
 
 def without_codes(samples: Samples, channel: Channel, codes: list[float], notes: list[str]) -> tuple[Samples, Floats]:
@@ -49,5 +49,5 @@ def question(odd: Samples, channel: Channel, problem: str, otherwise: str) -> Pl
 def _stands_apart(cells: Bools, samples: Samples, rate: float) -> bool:
     """Whether the readings mostly get to these cells, and away from them, faster than a car could."""
     edges = np.diff(cells)
-    steps = np.maximum(np.diff(samples.time)[edges], SHORTEST_JUMP)
-    return bool(edges.any() and np.median(np.abs(np.diff(samples.values)[edges]) / steps) > rate)
+    possible = np.maximum(rate * np.diff(samples.time)[edges], LEAST_JUMP)
+    return bool(edges.any() and np.median(np.abs(np.diff(samples.values)[edges]) / possible) > 1)
