@@ -8,7 +8,7 @@ from platoon_env.attack import Attack
 from platoon_env.pool import Composite, Member, covering
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import Scenario, sensor_names
+from platoon_env.scenarios import Scenario
 
 
 def team(attacks: Sequence[Attack], threat: Threat) -> Attack:
@@ -28,7 +28,7 @@ class _Team(Composite):
     def __init__(self, threat: Threat, n: int, attacks: Sequence[Attack]) -> None:
         size, self.members = n // len(attacks), []
         for number, attack in enumerate(attacks):
-            own = sensor_names(attack.sensors or ())
+            own = threat.scenario.sensors.named(attack.sensors or ())
             names = own if own and set(own) <= set(threat.sensors) else threat.sensors
             columns = slice(None) if names == threat.sensors else [threat.sensors.index(name) for name in names]
             member = attack.launch(dataclasses.replace(threat, sensors=names), size)

@@ -11,7 +11,7 @@ from platoon_env.detection import UNHEARD_COMMAND, TargetTracker, steady_gain
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import TILE, OwnsArrays, aligned_zeros, bound, checked_lanes, checked_rows
 from platoon_env.protocols import Beacon, Verdict, idle_on_a_perfect_link
-from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel, check_factory_arguments
+from platoon_env.scenarios import LinearModel, check_factory_arguments
 
 _USUAL_SPREAD = 2.0  # noise bounds: the spread at which suspicion is one half
 
@@ -30,14 +30,14 @@ class ChongObserver(OwnsArrays):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         check_factory_arguments(model, n)
-        if (*model.C.shape, model.B.shape[1]) != (9, 5, 2):
-            raise PlatoonError("chong needs the platoon's model, with nine sensors, five states and two commands")
-        model.check_has_triples("chong")
+        if (*model.C.shape, model.B.shape[1]) != (len(model.sensors), 5, 2):
+            raise PlatoonError("chong needs the platoon's model, with its sensors, five states and two commands")
+        triples, m = model.sensors.voters("chong").tolist(), len(model.C)
         sets, subsets = (
-            [gaps + speeds for gaps, speeds in product(combinations(GAP_SENSORS, k), combinations(SPEED_SENSORS, k))]
+            [gaps + speeds for gaps, speeds in product(*(combinations(triple, k) for triple in triples))]
             for k in (2, 1)
         )
-        members, gains = np.zeros((len(sets + subsets), 9), bool), np.zeros((len(sets + subsets), 9, 5))
+        members, gains = np.zeros((len(sets + subsets), m), bool), np.zeros((len(sets + subsets), m, 5))
         for observer, sensors in enumerate(sets + subsets):
             members[observer, sensors], gains[observer, sensors] = True, steady_gain(model, sensors).T
         self._n, self._model, self._target_tracker = n, model, TargetTracker(model, n)
@@ -53,7 +53,7 @@ class ChongObserver(OwnsArrays):
             estimates=aligned_zeros((-(-n // TILE), len(gains), 5, TILE)),
             drive=aligned_zeros((5, TILE)),
             best=aligned_zeros((5, TILE)),
-            residuals=aligned_zeros((9, TILE)),
+            residuals=aligned_zeros((m, TILE)),
             spreads=aligned_zeros((len(sets), TILE)),
             scalars=aligned_zeros((2, TILE)),
         )
@@ -68,7 +68,8 @@ class ChongObserver(OwnsArrays):
     def update(self, readings: Floats) -> Verdict:
         if found := self._target_tracker.update(readings):
             self._restart(found[0], self._target_tracker.moved_to(self._chosen, found[1]).T)
-        estimate, used, suspicion = np.empty((5, self._n)), np.zeros((9, self._n), np.bool_), np.zeros((9, self._n))
+        shape = len(self._bank.C), self._n
+        estimate, used, suspicion = np.empty((5, self._n)), np.zeros(shape, np.bool_), np.zeros(shape)
         unheard = None if self._target_tracker.unknown is None else (self._target_tracker.unknown, *self._unheard)
         self._update(unheard, checked_lanes("readings", readings, used.shape), estimate, used, suspicion)
         self._chosen = estimate.T

@@ -20,9 +20,7 @@ from platoon_env.kernels import (
     sized,
     take_least,
 )
-from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS
 
-_SENSORS = GAP_SENSORS + SPEED_SENSORS
 Unheard = tuple[Bools, Floats, float]  # the lanes whose command ahead is unknown, with their gains and usual spread
 
 
@@ -102,13 +100,14 @@ def _choose(bank: Bank, estimates: Floats, first: int, count: int, estimate: Flo
 def _suspect(bank: Bank, unheard: Unheard | None, first: int, count: int, suspicion: Floats) -> None:
     """Judge each sensor by the least π among the sets that hold it."""
     least = bank.scalars[0]
-    for sensor in _SENSORS:
-        least[:] = np.inf
+    for sensor in range(len(suspicion)):
+        least[:], votes = np.inf, False
         for j in range(len(bank.spreads)):
+            votes |= bank.members[j, sensor]
             for lane in range(count if bank.members[j, sensor] else 0):
                 least[lane] = min(least[lane], bank.spreads[j, lane])
         out = suspicion[sensor][first:]
-        for lane in range(count):
+        for lane in range(count if votes else 0):
             usual = bank.usual_spread
             if unheard is not None:
                 usual = unheard[2] if unheard[0][first:][lane] else usual

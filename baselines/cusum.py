@@ -21,7 +21,7 @@ class KalmanCusum(Detector):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
-        self._cusums = np.zeros((3, 9, n))
+        self._cusums = np.zeros((3, len(model.C), n))
 
     def forget(self, rows: Bools) -> None:
         clear_lanes(rows, *self._cusums)

@@ -16,8 +16,8 @@ from baselines.fitting_data import Sequences, collect, default_worlds, joined, w
 from baselines.learned import NetworkDetector
 from baselines.networks import NETWORKS, Network
 from baselines.zhao import ZhaoRecovery
-from platoon_env.detection import NAME
-from platoon_env.errors import unknown
+from platoon_env.detection import NAME, sensors_entry
+from platoon_env.errors import PlatoonError, unknown
 from platoon_env.kernels import split_seeds
 from platoon_env.limits import checked_count
 from platoon_env.scenarios import Scenario
@@ -29,6 +29,7 @@ _BATCH, _WINDOW = 32, 50  # episodes, and ticks of back-propagation
 _LEARNING_RATE = 4e-3
 _MODEL_KEYS: tuple[str, ...] = ("dt", "headway", "tau", "gap_sensor", "sensor_noise", "process_noise")
 _MODEL_KEYS += ("sensor_bias", "sensor_scale", "sensor_step", "true_tau", "actuator_delay", "grade", "absent")
+_MODEL_KEYS += ("devices",)
 
 
 def fit_detector(
@@ -50,6 +51,9 @@ def fit_detector(
         raise unknown("learned baseline", kind, NETWORKS)
     episodes, rounds = checked_count("episodes", episodes, 1, 20_000), checked_count("rounds", rounds, 1, 50)
     folder, worlds = as_folder(out), [each for world in worlds or default_worlds() for each in with_poorer_cars(world)]
+    sensors = worlds[0].sensors
+    for difference in filter(None, (world.sensors.difference_from(sensors.names) for world in worlds)):
+        raise PlatoonError(f"one network takes one set of sensors, and one of these worlds has others: {difference}")
     seeds, held_out = split_seeds("train", episodes * rounds, seed), max(1, episodes // 2)
     settings = {
         "kind": kind,
@@ -63,7 +67,7 @@ def fit_detector(
     with claiming(folder), one_thread(), torch.random.fork_rng():
         checkpoint = Checkpoint(folder, NAME, whole_settings, overwrite, start={"round": 0, "best_loss": None})
         torch.manual_seed(seed)
-        network = NETWORKS[kind]()
+        network = NETWORKS[kind](len(sensors))
         best, optimizer = copy.deepcopy(network), torch.optim.AdamW(network.parameters())
         parts: dict[str, Part] = {"network": network, "best": best, "optimizer": optimizer}
         state = checkpoint.restore(parts)
@@ -85,7 +89,7 @@ def fit_detector(
             checkpoint.save(parts, state | {"round": number + 1})
         test = collect(worlds, functools.partial(NetworkDetector, network=best), split_seeds("test", held_out))
         scores = evaluate(best, test)
-        save_model(folder, NAME, settings | {"test": scores}, as_numpy(best))
+        save_model(folder, NAME, settings | sensors_entry(sensors.names) | {"test": scores}, as_numpy(best))
         checkpoint.finish()
     if progress:
         progress(rounds, rounds)
@@ -94,8 +98,13 @@ def fit_detector(
 
 def describe_worlds(worlds: Sequence[Scenario]) -> list[dict[str, Any]]:
     """What a stored detector keeps of the worlds that it was fitted for."""
-    described = (world.describe() for world in worlds)
-    return [{key: each[key] for key in _MODEL_KEYS if each.get(key) is not None} for each in described]
+    described = [world.describe() for world in worlds]
+    keys = [
+        (*_MODEL_KEYS, "radio_delay") if "devices" in each else _MODEL_KEYS for each in described
+    ]  # a beacon's delay
+    return [
+        {key: each[key] for key in own if each.get(key) is not None} for each, own in zip(described, keys, strict=True)
+    ]
 
 
 def evaluate(network: Network, data: Sequences) -> dict[str, float]:

@@ -12,7 +12,7 @@ from platoon_env.attack import Attack
 from platoon_env.detection import EvidenceRecorder, with_evidence
 from platoon_env.episodes import run_episodes
 from platoon_env.protocols import DefenseFactory
-from platoon_env.scenarios import SENSORS, TRIPLES, Scenario, make_scenario
+from platoon_env.scenarios import QUANTITIES, SENSORS, TRIPLES, Scenario, make_scenario
 from platoon_env.simulation import Simulator
 
 SEQUENCE_TICKS = 800
@@ -25,7 +25,7 @@ class Sequences(NamedTuple):
     """Episodes of equal length."""
 
     inputs: torch.Tensor  # (ticks, episodes, features)
-    attacked: torch.Tensor  # (ticks, episodes, 9)
+    attacked: torch.Tensor  # (ticks, episodes, sensors)
     telling: torch.Tensor | None = None  # (ticks, episodes): the ticks to learn from; by default all
 
     def filled(self) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
@@ -49,7 +49,7 @@ def with_poorer_cars(world: Scenario) -> list[Scenario]:
     They meet no strangers, whose leaving would teach that a lone radar's step is honest. And a log cannot show the
     lasting error of a sensor that has no twin, so most of them have none.
     """
-    if not world.absent:
+    if not (world.absent and world.sensors.are_the_nine):
         return [world]
     unheard = make_scenario(world, radio_loss=1.0, controller="acc", headway=max(world.headway, 1.5), cut_ins=0)
     plain = make_scenario(unheard, sensor_scale=0.0, sensor_bias=0.0, sensor_delay=0.0)
@@ -72,7 +72,7 @@ def collect(
     cases = [(world, budget) for world in worlds for budget in _BUDGETS]
     recorded = []
     for index, (world, budget) in enumerate(cases[: len(seeds)]):
-        attack = Attack("random", budget=budget * max(np.max(world.sensor_noise), 1e-6))
+        attack = Attack("random", budget=budget * max(world.sensors.values("noise").max(), 1e-6))
         recorded.append(record(world, detector, attack, seeds[index :: len(cases)], ticks))
     return joined(*recorded)
 
@@ -100,8 +100,8 @@ def _seen(simulator: Simulator) -> Any:
 def _is_telling(simulator: Simulator) -> Bools:
     """Once a lone sensor's lie is believed, it looks honest and its end looks like a lie. Such ticks would mislead."""
     model, telling = simulator.threat.model, np.ones(simulator.rows, bool)
-    for triple in TRIPLES if model.absent else ():
-        if len(there := [each for each in triple if each not in model.absent]) == 1:
+    for kind in QUANTITIES[:2]:
+        if len(there := model.sensors.on_board(kind)) == 1:
             error = (simulator.estimate - simulator.state) @ model.C[there[0]]
             telling &= np.abs(error) < _MISLED * model.sensor_noise[there[0]]
     return telling

@@ -6,9 +6,7 @@ from defenses.voting.guarded import GuardedObserver
 from platoon_env.arrays import Bools, Floats
 from platoon_env.detection import Detector, Evidence
 from platoon_env.protocols import Advice
-from platoon_env.scenarios import SENSORS, TRIPLES, LinearModel, sensor_indices
-
-_TWINS = np.isin(range(len(SENSORS)), TRIPLES)
+from platoon_env.scenarios import QUANTITIES, SPEED, LinearModel
 
 
 class Blind(Detector):
@@ -16,8 +14,8 @@ class Blind(Detector):
 
     def __init__(self, model: LinearModel, n: int, trusted: str = "y8,y9") -> None:
         super().__init__(model, n)
-        self._suspicion = np.ones((n, len(SENSORS)))
-        self._suspicion[:, sensor_indices(trusted)] = 0.0
+        self._suspicion = np.ones((n, len(model.C)))
+        self._suspicion[:, model.sensors.columns(trusted)] = 0.0
 
     def suspect(self, evidence: Evidence) -> Floats:
         return self._suspicion
@@ -28,13 +26,13 @@ class Unforgiving(Detector):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
-        self._out = np.zeros((n, len(SENSORS)), bool)
+        self._out = np.zeros((n, len(model.C)), bool)
 
     def forget(self, rows: Bools) -> None:
-        self._out[rows] = ~_TWINS
+        self._out[rows] = self.model.sensors.kinds > SPEED
 
     def suspect(self, evidence: Evidence) -> Floats:
-        for triple in TRIPLES:
+        for triple in map(self.model.sensors.measuring, QUANTITIES[:2]):
             has_twins = (~self._out[:, triple]).sum(axis=1, keepdims=True) > 1
             self._out[:, triple] |= has_twins & (np.abs(evidence.disagreement[:, triple]) > 5)
         return self._out.astype(np.float64)
@@ -44,8 +42,8 @@ class Credulous(Detector):
     """Believes whichever sensor of a triple says most nearly what its filter expects, which is what a puppet says."""
 
     def suspect(self, evidence: Evidence) -> Floats:
-        suspicion = np.ones((self.n, len(SENSORS)))
-        for triple in TRIPLES:
+        suspicion = np.ones(evidence.drift.shape)
+        for triple in map(self.model.sensors.measuring, QUANTITIES[:2]):
             nearest = np.abs(evidence.innovation[:, triple]).argmin(axis=1)
             suspicion[np.arange(self.n), np.take(triple, nearest)] = 0.0
         return suspicion

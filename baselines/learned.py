@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from baselines.layers import LANES, blank_tiles, checked_weights, clear
-from baselines.network_kernels import KARMAKAR, KO, Architecture
+from baselines.network_kernels import Architecture, karmakar, ko
 from platoon_env.arrays import Bools, Floats
-from platoon_env.detection import NAME, Detector, Evidence
+from platoon_env.detection import DETECTOR_FORMAT, NAME, Detector, Evidence, check_same_sensors
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import checked_lanes, checked_rows, direct
-from platoon_env.scenarios import LinearModel, make_scenario, platoon_model
+from platoon_env.scenarios import SENSORS, LinearModel, make_scenario, platoon_model, split_names
 from platoon_env.storage import Tensors, as_numpy, load_model, one_thread, reading
 
 if TYPE_CHECKING:  # torch takes seconds to load, and a fitted detector runs without it
     from baselines.networks import Network
 
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights"
+ARCHITECTURES = {"ko-lstm": ko, "karmakar-trust": karmakar}
 _Loaded = tuple[Path, dict[str, Any], Tensors]  # a folder with what it held, which can be sent to another machine
 _BLOCK = 4096  # rows through a network at once, which bounds the memory that its layers take
 
@@ -61,7 +62,6 @@ class Fitted(Detector):
     """Suspects what a stored network says, which a kernel runs."""
 
     kind: ClassVar[str]
-    _architecture: ClassVar[Architecture]
     _variant: ClassVar[str] = ""  # of the shipped weights
     bytes_per_follower = Detector.bytes_per_follower + 600
 
@@ -69,8 +69,11 @@ class Fitted(Detector):
         super().__init__(model, n)
         if not isinstance(weights, tuple):
             folder = shipped_weights(self.kind + self._variant, model) if weights is None else Path(weights)
-            weights = folder, *load_model(folder, NAME)
+            weights = folder, *load_model(folder, NAME, DETECTOR_FORMAT)
         folder, settings, tensors = weights
+        with reading(folder / f"{NAME}.json"):
+            made_for = split_names(settings.get("sensors", SENSORS))
+        check_same_sensors(self.kind + self._variant, made_for, model)
         with reading(folder / f"{NAME}.json"):
             if settings["kind"] != self.kind:
                 raise PlatoonError(f"it holds {settings['kind']}, not {self.kind}")
@@ -97,11 +100,15 @@ class Fitted(Detector):
         clear(self._memory, checked_rows(rows, self.n))
 
     def suspect(self, evidence: Evidence) -> Floats:
-        suspicion = np.empty((9, self.n))
+        suspicion = np.empty((len(self.model.C), self.n))
         innovation = checked_lanes("innovation", evidence.innovation, suspicion.shape)
         disagreement = checked_lanes("disagreement", evidence.disagreement, suspicion.shape)
         self._run(innovation, disagreement, checked_lanes("commands", evidence.commands, (2, self.n)), suspicion)
         return suspicion.T
+
+    @property
+    def _architecture(self) -> Architecture:
+        return ARCHITECTURES[self.kind](len(self.model.C))
 
     @cached_property
     def _run(self) -> Callable[..., None]:
@@ -116,7 +123,7 @@ class Fitted(Detector):
         from baselines.networks import NETWORKS
 
         with torch.random.fork_rng():  # building a network draws random numbers
-            network = NETWORKS[self.kind]()
+            network = NETWORKS[self.kind](len(self.model.C))
         network.load_state_dict({name: torch.from_numpy(each) for name, each in self._weights.items()}, assign=True)
         return network
 
@@ -129,7 +136,6 @@ class KoLstm(Fitted):
     """
 
     kind = "ko-lstm"
-    _architecture = KO
 
 
 class KoLstmHardened(KoLstm):
@@ -146,7 +152,6 @@ class KarmakarTrust(Fitted):
     """
 
     kind = "karmakar-trust"
-    _architecture = KARMAKAR
 
 
 def shipped_weights(kind: str, model: LinearModel) -> Path:

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.chong import ChongObserver
 from baselines.cusum import KalmanCusum
 from baselines.layers import LANES, checked_weights
-from baselines.learned import Fitted
+from baselines.learned import ARCHITECTURES, Fitted
 from platoon_env.compat import State, migration, renames
 from platoon_env.kernels import tiled
 from platoon_env.scenarios import LinearModel
@@ -39,7 +39,9 @@ def _cusum(kind: Any, state: State) -> State:
 @migration(Fitted, 1)
 def _fitted_detector(kind: Any, state: State) -> State:
     if "network" in state:  # it ran in torch, with its memory in rows
-        state["_weights"] = checked_weights(as_numpy(state.pop("network")), kind._architecture.layers)
+        state["_weights"] = checked_weights(
+            as_numpy(state.pop("network")), ARCHITECTURES[kind.kind](len(state["model"].C)).layers
+        )
         rows = state["_memory"].numpy()
         padded = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
         state["_memory"] = np.ascontiguousarray(padded.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1))

@@ -14,11 +14,10 @@ from platoon_env.arrays import Floats, Singles
 from platoon_env.kernels import kernel
 from platoon_env.steering import COMMAND_SCALE
 
-RESIDUALS = 18  # each sensor's innovation, then each one's disagreement
 WIDTH = 64
 SHARES = (0.25, 0.04)  # of each new tick in Karmakar's running means
-_PRESENT = 2 * RESIDUALS  # the residuals and their sizes
-_SUMMARY = _PRESENT * (1 + len(SHARES))  # those, and their running means
+# For each sensor: its two residuals, which are its innovation and its disagreement; their sizes; and the means of all.
+SUMMARY = 4 * (1 + len(SHARES))
 _COMMAND_SCALES = tuple(np.broadcast_to(COMMAND_SCALE, 2).tolist())
 _LOUDEST = np.float32(math.sinh(15))
 Layers = tuple[Layer, ...]
@@ -37,10 +36,10 @@ class Architecture(NamedTuple):
 @kernel
 def _take_residuals(innovation: Floats, disagreement: Floats, first: int, signed: Singles, sizes: Singles) -> None:
     """The residuals of `features` for the tile that starts at row `first`, and their sizes."""
-    for sensor in range(9):
+    for sensor in range(len(innovation)):
         surprise, apart = innovation[sensor][first:], disagreement[sensor][first:]
         for lane in range(min(LANES, len(surprise))):
-            sizes[sensor, lane], sizes[9 + sensor, lane] = surprise[lane], apart[lane]
+            sizes[sensor, lane], sizes[len(innovation) + sensor, lane] = surprise[lane], apart[lane]
     for at in range(signed.size):
         residual = asinh(within(sizes.flat[at], _LOUDEST)) * np.float32(0.5)
         signed.flat[at], sizes.flat[at] = residual, abs(residual)
@@ -86,18 +85,19 @@ def _ko_tick(
 ) -> None:
     encoder, from_input, from_hidden, head, reflex_in, reflex_out = layers
     inputs, encoded, gates, recurrent, scores, inner, reflex = scratch
-    sizes = inputs[RESIDUALS + 2 :]
+    m = len(suspicion)
+    sizes = inputs[2 * m + 2 :]
     for tile in range(len(memory)):
         first, hidden, cell = tile * LANES, memory[tile][:WIDTH], memory[tile][WIDTH:]
-        _take_residuals(innovation, disagreement, first, inputs[:RESIDUALS], sizes)
-        _take_commands(commands, first, inputs[RESIDUALS:])
+        _take_residuals(innovation, disagreement, first, inputs[: 2 * m], sizes)
+        _take_commands(commands, first, inputs[2 * m :])
         dense(encoder, inputs, RELU, encoded)
         dense(from_input, encoded, LINEAR, gates)
         dense(from_hidden, hidden, LINEAR, recurrent)
         _remember(gates, recurrent, hidden, cell)
         dense(head, hidden, LINEAR, scores)
-        for sensor in range(9):
-            dense(reflex_in, sizes[sensor::9], RELU, inner)
+        for sensor in range(m):
+            dense(reflex_in, sizes[sensor::m], RELU, inner)
             dense(reflex_out, inner, LINEAR, reflex)
             out = suspicion[sensor][first:]
             for lane in range(min(LANES, len(out))):
@@ -107,9 +107,10 @@ def _ko_tick(
 @kernel
 def _summarise(summary: Singles, means: Singles) -> None:
     """Take the present, at the top of `summary`, into the running means, and put those below it, stretched."""
+    present = len(means) // len(SHARES)
     for index, share in enumerate(SHARES):
-        mean, stretched = means[index * _PRESENT :].flat, summary[(index + 1) * _PRESENT :].flat
-        for at in range(_PRESENT * LANES):
+        mean, stretched = means[index * present :].flat, summary[(index + 1) * present :].flat
+        for at in range(present * LANES):
             mean[at] += np.float32(share) * (summary.flat[at] - mean[at])
             stretched[at] = asinh(np.float32(4) * mean[at])
 
@@ -126,10 +127,11 @@ def _karmakar_tick(
 ) -> None:
     vehicle_in, vehicle_mid, vehicle_out, context_in, context_out, sensor_in, sensor_mid, sensor_out = layers
     summary, wide, wide_next, narrow, narrow_next, distrust, score = scratch
-    whole, tail = summary[: _SUMMARY + 2], summary[_SUMMARY:]  # the tail holds the commands, and then the context
+    m = len(suspicion)
+    whole, tail = summary[: SUMMARY * m + 2], summary[SUMMARY * m :]  # the commands, and then the context
     for tile in range(len(memory)):
         first = tile * LANES
-        _take_residuals(innovation, disagreement, first, summary[:RESIDUALS], summary[RESIDUALS:_PRESENT])
+        _take_residuals(innovation, disagreement, first, summary[: 2 * m], summary[2 * m : 4 * m])
         _take_commands(commands, first, tail)
         _summarise(summary, memory[tile])
         dense(vehicle_in, whole, RELU, wide)
@@ -137,8 +139,8 @@ def _karmakar_tick(
         dense(vehicle_out, wide_next, LINEAR, distrust)
         dense(context_in, whole, RELU, wide)
         dense(context_out, wide, LINEAR, tail)
-        for sensor in range(9):
-            dense(sensor_in, summary[sensor::9], RELU, narrow)
+        for sensor in range(m):
+            dense(sensor_in, summary[sensor::m], RELU, narrow)
             dense(sensor_mid, narrow, RELU, narrow_next)
             dense(sensor_out, narrow_next, LINEAR, score)
             out = suspicion[sensor][first:]
@@ -146,31 +148,29 @@ def _karmakar_tick(
                 out[lane] = _probability(distrust[0, lane]) * _probability(score[0, lane])
 
 
-KO = Architecture(
-    _ko_tick,
-    layers={
-        "encoder.0.{}": (WIDTH, _PRESENT + 2),
+def ko(m: int) -> Architecture:
+    """Ko's network for m sensors."""
+    layers: Shapes = {
+        "encoder.0.{}": (WIDTH, 4 * m + 2),
         "lstm.{}_ih_l0": (4 * WIDTH, WIDTH),
         "lstm.{}_hh_l0": (4 * WIDTH, WIDTH),
-        "head.{}": (9, WIDTH),
+        "head.{}": (m, WIDTH),
         "reflex.0.{}": (16, 2),
         "reflex.2.{}": (1, 16),
-    },
-    scratch_rows=(_PRESENT + 2, WIDTH, 4 * WIDTH, 4 * WIDTH, 9, 16, 1),
-    memory_size=2 * WIDTH,
-)
-KARMAKAR = Architecture(
-    _karmakar_tick,
-    layers={
-        "vehicle.0.{}": (WIDTH, _SUMMARY + 2),
+    }
+    return Architecture(_ko_tick, layers, (4 * m + 2, WIDTH, 4 * WIDTH, 4 * WIDTH, m, 16, 1), 2 * WIDTH)
+
+
+def karmakar(m: int) -> Architecture:
+    """Karmakar's networks for m sensors."""
+    layers: Shapes = {
+        "vehicle.0.{}": (WIDTH, SUMMARY * m + 2),
         "vehicle.2.{}": (WIDTH, WIDTH),
         "vehicle.4.{}": (1, WIDTH),
-        "context.0.{}": (WIDTH, _SUMMARY + 2),
-        "context.2.{}": (9 * 4, WIDTH),
-        "sensor.0.{}": (32, _SUMMARY // 9 + 4),
+        "context.0.{}": (WIDTH, SUMMARY * m + 2),
+        "context.2.{}": (4 * m, WIDTH),
+        "sensor.0.{}": (32, SUMMARY + 4),
         "sensor.2.{}": (32, 32),
         "sensor.4.{}": (1, 32),
-    },
-    scratch_rows=(_SUMMARY + 9 * 4, WIDTH, WIDTH, 32, 32, 1, 1),
-    memory_size=len(SHARES) * _PRESENT,
-)
+    }
+    return Architecture(_karmakar_tick, layers, ((SUMMARY + 4) * m, WIDTH, WIDTH, 32, 32, 1, 1), len(SHARES) * 4 * m)

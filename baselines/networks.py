@@ -3,6 +3,7 @@
 This is the form in which they are fitted. `network_kernels.py` runs the fitted ones, and must change with it.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -10,12 +11,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from baselines.network_kernels import RESIDUALS, SHARES, WIDTH
+from baselines.network_kernels import SHARES, SUMMARY, WIDTH
 from platoon_env.arrays import Singles
 from platoon_env.detection import Evidence
+from platoon_env.scenarios import SENSORS
 from platoon_env.steering import COMMAND_SCALE
 
-FEATURES = RESIDUALS + 2
+FEATURES = 2 * len(SENSORS) + 2  # of the paper's car
 
 
 def features(evidence: Evidence) -> Singles:
@@ -47,16 +49,16 @@ class KoNetwork(Network):
 
     memory_size = 2 * WIDTH
 
-    def __init__(self) -> None:
+    def __init__(self, sensors: int = len(SENSORS)) -> None:
         super().__init__()
-        self.encoder = nn.Sequential(nn.Linear(FEATURES + RESIDUALS, WIDTH), nn.ReLU())
+        self.encoder = nn.Sequential(nn.Linear(4 * sensors + 2, WIDTH), nn.ReLU())
         self.lstm = nn.LSTM(WIDTH, WIDTH)
-        self.head = nn.Linear(WIDTH, 9)
+        self.head = nn.Linear(WIDTH, sensors)
         # A direct path from each sensor's own residuals: a loud lie is caught in its first tick, whatever the memory.
         self.reflex = _perceptron(2, 16, 1)
 
     def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
-        sizes = inputs[..., :RESIDUALS].abs()
+        sizes = inputs[..., :-2].abs()
         hidden, cell = (half.contiguous()[None] for half in memory.chunk(2, dim=1))
         outputs, (hidden, cell) = self.lstm(self.encoder(torch.cat([inputs, sizes], -1)), (hidden, cell))
         reflex = self.reflex(torch.stack(sizes.chunk(2, dim=-1), -1))[..., 0]
@@ -66,22 +68,22 @@ class KoNetwork(Network):
 class KarmakarNetwork(Network):
     """Two perceptrons over running means: the vehicle's distrust, and each sensor's given that the vehicle is breached.
 
-    Score 0 is the vehicle's logit, and scores 1 to 9 are the sensors'.
+    Score 0 is the vehicle's logit, and the others are the sensors'.
     """
 
-    memory_size = len(SHARES) * 2 * RESIDUALS
+    memory_size = len(SHARES) * 4 * len(SENSORS)
 
-    def __init__(self) -> None:
+    def __init__(self, sensors: int = len(SENSORS)) -> None:
         super().__init__()
-        summary = 2 * RESIDUALS + self.memory_size
+        self.memory_size, summary = len(SHARES) * 4 * sensors, SUMMARY * sensors
         self.vehicle = _perceptron(summary + 2, WIDTH, WIDTH, 1)
-        self.context = _perceptron(summary + 2, WIDTH, 9 * 4)
-        self.sensor = _perceptron(summary // 9 + 4, 32, 32, 1)  # shared by the nine; its context tells them apart
+        self.context = _perceptron(summary + 2, WIDTH, 4 * sensors)
+        self.sensor = _perceptron(SUMMARY + 4, 32, 32, 1)  # shared by all; its context tells them apart
 
     def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
-        residuals, commands = inputs[..., :RESIDUALS], inputs[..., RESIDUALS:]
+        residuals, commands = inputs[..., :-2], inputs[..., -2:]
         present = torch.cat([residuals, residuals.abs()], -1)
-        shares, means = torch.tensor(SHARES).repeat_interleave(2 * RESIDUALS), []
+        shares, means = torch.tensor(SHARES).repeat_interleave(present.shape[-1]), []
         for tick in present.repeat(1, 1, len(SHARES)):
             memory = memory + shares * (tick - memory)
             means.append(memory)
@@ -89,7 +91,7 @@ class KarmakarNetwork(Network):
         # Averaging shrinks the signed means, where a faint bias shows: stretch them back.
         summary = torch.cat([present, torch.asinh(4 * recent)], -1)
         whole = torch.cat([summary, commands], -1)
-        own = torch.unflatten(torch.cat([summary, self.context(whole)], -1), -1, (-1, 9)).transpose(-1, -2)
+        own = torch.unflatten(torch.cat([summary, self.context(whole)], -1), -1, (SUMMARY + 4, -1)).transpose(-1, -2)
         return torch.cat([self.vehicle(whole), self.sensor(own)[..., 0]], -1), memory
 
     def suspicion(self, scores: Tensor) -> Tensor:
@@ -105,4 +107,4 @@ def _perceptron(*widths: int) -> nn.Sequential:
     return nn.Sequential(*layers[:-1])
 
 
-NETWORKS: dict[str, type[Network]] = {"ko-lstm": KoNetwork, "karmakar-trust": KarmakarNetwork}
+NETWORKS: dict[str, Callable[..., Network]] = {"ko-lstm": KoNetwork, "karmakar-trust": KarmakarNetwork}

@@ -15,6 +15,7 @@ from platoon_env.detection import (
     RadioEvidence,
     check_defense,
     feature_matrix,
+    feature_names,
     load_detector,
     policy_defense,
     save_detector,
@@ -35,7 +36,7 @@ from platoon_env.protocols import (
     Verdict,
     View,
 )
-from platoon_env.scenarios import CHANNELS, SENSORS, LinearModel, Scenario, make_scenario, platoon_model
+from platoon_env.scenarios import CHANNELS, SENSORS, LinearModel, Scenario, Sensor, make_scenario, platoon_model
 from platoon_env.traces import Trace, read_trace
 
 __all__ = [
@@ -58,6 +59,7 @@ __all__ = [
     "RadioDetector",
     "RadioEvidence",
     "Scenario",
+    "Sensor",
     "Situation",
     "Threat",
     "Trace",
@@ -66,6 +68,7 @@ __all__ = [
     "View",
     "check_defense",
     "feature_matrix",
+    "feature_names",
     "load_detector",
     "make_scenario",
     "metrics",

@@ -13,7 +13,7 @@ from platoon_env.limits import MAX_INJECTION
 from platoon_env.pool import Composite, Drawn, Member, copies_episodes, covering
 from platoon_env.protocols import DEFAULT_SENSORS, Adversary, Knowledge, Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource, name_of, option_names
-from platoon_env.scenarios import SENSORS, TRIPLES, Scenario, sensor_names
+from platoon_env.scenarios import Scenario, UsualSensors
 
 _LIMITS = ("sensors", "budget", "knowledge", "at_once")
 
@@ -22,9 +22,9 @@ _LIMITS = ("sensors", "budget", "knowledge", "at_once")
 class Attack:
     """For example `Attack("step", sensors="y1,y6", options={"amplitude": 5})`.
 
-    What is left as None comes from the factory's `threat_defaults(scenario)`, if it has one, or else is y1 and y2,
-    a budget of 25, knowledge of the sensors alone, and no limit on how many lie `at_once`. An `amplitude` is cut only
-    by a budget given beside it.
+    What is left as None comes from the factory's `threat_defaults(scenario)`, if it has one, or else is the
+    first gap sensor and the first speed sensor, a budget of 25, knowledge of the sensors alone, and no limit on how
+    many lie `at_once`. An `amplitude` is cut only by a budget given beside it.
 
     An adversary that is a list of adversaries or attacks is a pool: each episode draws one of them. The rest of this
     attack then fills in what a member leaves open.
@@ -54,10 +54,12 @@ class Attack:
             settings = {key: getattr(whole, key) for key in _LIMITS}
         else:
             settings |= threat_defaults(self.adversary, scenario)
-        if scenario.absent and self.sensors is None:  # those of its usual sensors that the car has, or else others
-            usual = sensor_names(settings.get("sensors", DEFAULT_SENSORS))
-            firsts = [next(SENSORS[i] for i in triple if SENSORS[i] not in scenario.absent) for triple in TRIPLES]
-            settings["sensors"] = [name for name in usual if name not in scenario.absent] or firsts
+        if self.sensors is None and not isinstance(own := settings.get("sensors", DEFAULT_SENSORS), UsualSensors):
+            try:
+                names = scenario.sensors.named(own)
+            except PlatoonError as error:
+                raise PlatoonError(f"the attack is made for other channels than this car's: {error}") from None
+            settings["sensors"] = [name for name in names if name not in scenario.absent] or DEFAULT_SENSORS
         given = {key: getattr(self, key) for key in _LIMITS}
         return Threat(scenario, **settings | {key: value for key, value in given.items() if value is not None})
 

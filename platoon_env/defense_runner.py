@@ -10,7 +10,7 @@ from platoon_env.errors import PlatoonError, check_call, shown
 from platoon_env.kernels import kernel
 from platoon_env.protocols import Advice, Beacon, Verdict, alarm_threshold, provides
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
-from platoon_env.scenarios import LinearModel
+from platoon_env.scenarios import SENSORS, LinearModel
 
 NO_ADVICE: Floats = np.array(Advice())
 CEILING, TRUST, EXTRA_GAP = range(3)  # the rows of `advice`
@@ -23,7 +23,7 @@ class DefenseRunner(Upgradable):
     A closed loop calls `notice`, `judge` and `end_tick` around its controller. A recorded drive calls `tick`.
     """
 
-    def __init__(self, defense: Any, name: str, n: int) -> None:
+    def __init__(self, defense: Any, name: str, n: int, sensors: int = len(SENSORS)) -> None:
         self.defense, self.name, self.n = defense, name, n
         self._methods = {method for method in _OPTIONAL_METHODS if provides(defense, method)}
         for method in self._methods:
@@ -31,12 +31,12 @@ class DefenseRunner(Upgradable):
         self.advises, self.receives = "advise" in self._methods, "receive" in self._methods
         self.advice = np.repeat(NO_ADVICE[:, None], n, axis=1)  # the last, in lanes
         self.judges_radio: bool | None = None  # asked after the first tick, since `update` may be what sets it
-        self._shapes = (n, 5), (n, 9), (n, 9)
+        self._shapes = (n, 5), (n, sensors), (n, sensors)
 
     @classmethod
     def of(cls, source: DefenseSource, model: LinearModel, n: int) -> Self:
         """The runner of a new defence."""
-        return cls(DEFENSES.make(source, model, n), name_of(source), n)
+        return cls(DEFENSES.make(source, model, n), name_of(source), n, len(model.C))
 
     @property
     def threshold(self) -> float:

@@ -27,7 +27,14 @@ _BYTES_PER_SCORE = 1_500
 _SENSED: dict[str, Probe] = {
     name: attrgetter(name) for name in ("gap", "state", "present", "stranger_ahead", "clean_readings")
 }
-_ON_THE_RADIO = ("link_injection", "brake_injection", "radio_attacked", "radio_suspicion", "received")
+_ON_THE_RADIO = (
+    "channel_injection",
+    "link_injection",
+    "brake_injection",
+    "radio_attacked",
+    "radio_suspicion",
+    "received",
+)
 _DECIDED: dict[str, Probe] = {
     name: attrgetter(f"verdict.{name}" if name in Verdict._fields else name)
     for name in ("injection", *Verdict._fields, "commands", *_ON_THE_RADIO, "advice", "ceiling_acts")
@@ -74,12 +81,12 @@ def run_episodes(
 ) -> Episodes:
     """Run and score one episode for each seed.
 
-    `record` names signals of the target to keep. Each comes back in `signals`, as (ticks, episodes, …):
+    `record` names signals of the target to keep. Each comes back in `signals`, as (ticks, episodes, …), for m sensors:
 
-    - as a tick begins: `gap`, `state` (5), `clean_readings` (9), `present` (9) and `stranger_ahead`;
-    - what the attacker did: `injection` (9), `link_injection` (3: radio, radio-speed, jam), `brake_injection` and
-      `radio_attacked`;
-    - what the defence said: `estimate` (5), `used` (9), `suspicion` (9), `radio_suspicion` and `advice` (3);
+    - as a tick begins: `gap`, `state` (5), `clean_readings` (m), `present` (m) and `stranger_ahead`;
+    - what the attacker did: `injection` (m), `link_injection` (3: radio, radio-speed, jam), `brake_injection`,
+      `channel_injection` (all of `scenario.sensors.channels`) and `radio_attacked`;
+    - what the defence said: `estimate` (5), `used` (m), `suspicion` (m), `radio_suspicion` and `advice` (3);
     - what followed: `commands` (2: ahead, own), `received` (2: the command ahead, its age) and `ceiling_acts`.
 
     With several targets, each comes back as (ticks, episodes, targets, …).
@@ -97,7 +104,7 @@ def run_episodes(
     threat = attack.threat(scenario)
     with scoring_on(keys):
         simulator, adversary = begin_episodes(threat, defense, attack, keys)
-    sensed, decided = _probes(record, scenario.has_steady_readings)
+    sensed, decided = _probes(record, threat.has_steady_readings)
     samples = {name: probe(simulator) for name, probe in (sensed | decided).items()}
     check_recording(scenario.ticks * (9 * simulator.rows + sum(sample.nbytes for sample in samples.values())))
     signals = {name: np.zeros((scenario.ticks, *sample.shape), sample.dtype) for name, sample in samples.items()}

@@ -4,21 +4,26 @@ import numpy as np
 
 from platoon_env.arrays import Floats, Ints
 from platoon_env.kernels import clip, hot_kernel, inner_kernel
-from platoon_env.scenarios import TRIPLES
+from platoon_env.limits import MAX_READINGS
+from platoon_env.scenarios import GAP, SPEED
 
 
 @inner_kernel
-def _keep_largest(first: Floats, second: Floats, third: Floats, count: int) -> None:
-    """Of three injections in each lane; in a tie, the earlier is kept."""
-    for p in range(len(first)):
-        a, b, c = abs(first[p]), abs(second[p]), abs(third[p])
-        first[p] = first[p] if (b > a) + (c > a) < count else 0.0
-        second[p] = second[p] if (a >= b) + (c > b) < count else 0.0
-        third[p] = third[p] if (a >= c) + (b >= c) < count else 0.0
+def _keep_largest(injection: Floats, columns: Ints, kinds: Ints, kind: int, count: int) -> None:
+    """Of the injections on one kind of sensor, in each lane. In a tie, the earlier column is kept."""
+    for own in columns:
+        for p in range(injection.shape[1] if own < len(kinds) and kinds[own] == kind else 0):
+            size, larger = abs(injection[own, p]), 0
+            for other in columns:
+                if other < len(kinds) and kinds[other] == kind:
+                    larger += abs(injection[other, p]) >= size if other < own else abs(injection[other, p]) > size
+            injection[own, p] = injection[own, p] if larger < count else 0.0
 
 
 @hot_kernel
-def limit_injection(injection: Floats, wanted: Floats, unit: float, columns: Ints, budget: float, at_once: int) -> bool:
+def limit_injection(
+    injection: Floats, wanted: Floats, unit: float, columns: Ints, kinds: Ints, budget: float, at_once: int
+) -> bool:
     """Write `unit × wanted` (k, lanes), within the limits, into the rows `columns` of `injection`. False on a NaN."""
     unusable = 0
     for own in range(len(wanted)):
@@ -30,7 +35,7 @@ def limit_injection(injection: Floats, wanted: Floats, unit: float, columns: Int
         injected = injection[channel]
         for p in range(len(injected)):
             injected[p] = clip(unit * wanted[own, p], -budget, budget)
-    if at_once < 3:
-        for first, second, third in TRIPLES:
-            _keep_largest(injection[first], injection[second], injection[third], at_once)
+    if at_once < MAX_READINGS:
+        for kind in (GAP, SPEED):
+            _keep_largest(injection, columns, kinds, kind, at_once)
     return True

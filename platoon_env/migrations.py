@@ -10,7 +10,7 @@ from platoon_env.detection import Detector, RadioDetector, TargetTracker
 from platoon_env.detection.kalman import KalmanFilter
 from platoon_env.kernels import tiled
 from platoon_env.pool import Drawn, Member
-from platoon_env.scenarios import Scenario
+from platoon_env.scenarios import LinearModel, Scenario
 from platoon_env.steering.phantom import Phantom
 
 renames(Detector, 1, _lookout="_target_tracker")
@@ -24,6 +24,11 @@ migration("platoon_env.envs.duel:DuelEnv", 1)(lambda _, state: {"_key": "reward_
 @migration(Scenario, PICKLE_VERSION)
 def _new_keys_have_their_defaults(kind: Any, state: State) -> State:
     return state | {"__dict__": {key: field.default for key, field in kind.model_fields.items()} | state["__dict__"]}
+
+
+@migration(LinearModel, 1)
+def _model(kind: Any, state: State) -> State:
+    return vars(LinearModel(**{key: value for key, value in state.items() if key in kind.__dataclass_fields__})) | state
 
 
 @migration(Drawn, 1)

@@ -10,8 +10,8 @@ from platoon_env.compat import Upgradable, pickled_by_name
 from platoon_env.errors import PlatoonError
 from platoon_env.injections import limit_injection
 from platoon_env.kernels import forks
+from platoon_env.limits import MAX_READINGS
 from platoon_env.protocols import Adversary, Threat, View
-from platoon_env.scenarios import ALL_CHANNELS
 
 _DRAW_FORK = 2**20  # past the forks that scripts and targets use
 
@@ -23,7 +23,8 @@ def drawn_members(seeds: Seeds, members: int) -> Ints:
 
 def covering(threats: Sequence[Threat]) -> Threat:
     """The least threat that allows each of these."""
-    sensors = tuple(name for name in ALL_CHANNELS if any(name in each.sensors for each in threats))
+    channels = threats[0].scenario.sensors.channels
+    sensors = tuple(name for name in channels if any(name in each.sensors for each in threats))
     limits = [each.at_once for each in threats]
     at_once = max(filter(None, limits)) if all(limits) else None
     knows_all = any(each.knowledge == "full" for each in threats)
@@ -105,6 +106,7 @@ def _limited(wanted: Floats, threat: Threat | None) -> Floats:
     """What is not finite is left for the simulator to refuse."""
     if threat is None:
         return wanted
-    allowed, lanes = np.zeros((len(ALL_CHANNELS), len(wanted))), wanted.T.copy()
-    is_finite = limit_injection(allowed, lanes, 1.0, threat.columns, threat.budget, threat.at_once or 3)
+    car, limits = threat.model.sensors, (threat.budget, threat.at_once or MAX_READINGS)
+    allowed = np.zeros((len(car.channels), len(wanted)))
+    is_finite = limit_injection(allowed, wanted.T.copy(), 1.0, threat.columns, car.kinds, *limits)
     return allowed[threat.columns].T if is_finite else wanted

@@ -13,27 +13,26 @@ from platoon_env.arrays import Bools, Floats, Ints, Seeds
 from platoon_env.errors import PlatoonError, check_keys, check_type
 from platoon_env.limits import MAX_INJECTION, checked_count, checked_number
 from platoon_env.scenarios import (
-    LIKE_SENSOR,
-    SENSORS,
+    AT_DEVICE_JAMS,
+    OF_THE_MEMBER,
     LinearModel,
     Scenario,
+    UsualSensors,
     platoon_model,
-    sensor_indices,
-    sensor_names,
 )
 
 Knowledge = Literal["sensors", "full"]
 Method = TypeVar("Method", bound=Callable[..., None])
-DEFAULT_SENSORS = ("y1", "y2")
+DEFAULT_SENSORS = UsualSensors(("y1", "y2"))
 DEFAULT_BUDGET = 25.0
 
 
 class Verdict(NamedTuple):
-    """A defence's answer to one tick's readings."""
+    """A defence's answer to one tick's m readings."""
 
     estimate: Floats  # (n, 5): e, v, a, Δv, a_ahead
-    used: Bools  # (n, 9): the sensors behind the estimate
-    suspicion: Floats  # (n, 9), in [0, 1]
+    used: Bools  # (n, m): the sensors behind the estimate
+    suspicion: Floats  # (n, m), in [0, 1]
 
 
 class Advice(NamedTuple):
@@ -86,7 +85,7 @@ class BaseDefense(ABC):
     """
 
     threshold: float = 0.5  # a sensor is in alarm while its suspicion is above this
-    radio_suspicion: Floats | None = None  # (n,) in [0, 1]; it is read after `update`, and scored as a tenth sensor's
+    radio_suspicion: Floats | None = None  # (n,) in [0, 1]; it is read after `update`, and scored as one more sensor's
     assumptions_broken: Bools | None = None  # (n,): whether its proof has ceased to cover the episode
     bytes_per_follower: int = 2_000  # at a tick's peak, with the simulator's own, so that a batch too large is refused
 
@@ -102,11 +101,11 @@ class BaseDefense(ABC):
         """Start anew where `rows` (n,) is true, from `estimate` (n, 5), made of the first clean readings."""
 
     def notice(self, present: Bools) -> None:  # noqa: B027
-        """Take in which of the next readings are there, (n, 9). A car with `absent` sensors needs this method."""
+        """Take in which of the next readings are there, (n, m). A car with `absent` sensors needs this method."""
 
     @abstractmethod
     def update(self, readings: Floats) -> Verdict:
-        """Judge this tick's readings, (n, 9). One that is missing repeats the last that came."""
+        """Judge this tick's readings, (n, m). One that is missing repeats the last that came."""
 
     def advise(self) -> Advice:
         """What it asks of the controller in this tick."""
@@ -137,7 +136,7 @@ DefenseFactory = Callable[[LinearModel, int], Defense]
 
 
 def checked_at_once(at_once: int | None) -> int | None:
-    """How many of the three gap sensors, and of the three speed sensors, may lie in one tick; None for any."""
+    """How many gap sensors, and how many speed sensors, may lie in one tick; None for any."""
     return None if at_once is None else checked_count("at_once", at_once, 1, 3)
 
 
@@ -146,18 +145,19 @@ class Threat:
     """What an adversary may touch and know."""
 
     scenario: Scenario
-    sensors: tuple[str, ...] = DEFAULT_SENSORS  # or channels of the radio
+    sensors: tuple[str, ...] = DEFAULT_SENSORS  # or other channels, or whole devices
     budget: float = DEFAULT_BUDGET  # the largest injection, in each sensor's unit
     knowledge: Knowledge = "sensors"
-    at_once: int | None = None  # the most sensors of a triple that lie in one tick; the largest injections are kept
+    at_once: int | None = None  # the most gap sensors, and speed sensors, that lie in one tick; the largest lies stay
 
     def __post_init__(self) -> None:
         check_type("scenario", self.scenario, Scenario, "a Scenario, from make_scenario")
-        object.__setattr__(self, "sensors", sensor_names(self.sensors))
+        object.__setattr__(self, "sensors", (car := self.scenario.sensors).named(self.sensors))
         object.__setattr__(self, "budget", checked_number("budget", self.budget, 0, MAX_INJECTION))
         if not self.sensors:
-            raise PlatoonError("sensors is empty; name at least one of y1 to y9, radio, radio-speed, jam and brake")
-        if absent := [name for name in self.sensors if name in self.scenario.absent]:
+            raise PlatoonError(f"sensors is empty; name at least one of {', '.join([*car.names, *OF_THE_MEMBER])}")
+        idle = [f"{each.device}.jam" for each in car if each.device not in car.devices]
+        if absent := [name for name in self.sensors if name in self.scenario.absent or name in idle]:
             raise PlatoonError(
                 f"{', '.join(absent)} cannot be attacked, being absent from this car; choose other sensors"
             )
@@ -166,18 +166,28 @@ class Threat:
 
     @cached_property
     def columns(self) -> Ints:
-        """Where the attacked channels stand among the nine sensors and, after those, the radio's three and `brake`."""
-        return np.array(sensor_indices(self.sensors), np.int64)
+        """Where the attacked channels stand among the car's `channels`, of which the sensors come first."""
+        return np.array(self.scenario.sensors.columns(self.sensors), np.int64)
+
+    @property
+    def on_sensors(self) -> Bools:
+        """For each attacked channel, whether it is a sensor."""
+        return self.columns < len(self.scenario.sensors)
+
+    @property
+    def has_steady_readings(self) -> bool:
+        """Whether the car has, and no device is jammed."""
+        return self.scenario.has_steady_readings and self.columns.max() < len(self.scenario.sensors) + AT_DEVICE_JAMS
 
     @cached_property
     def on_link(self) -> bool:
         """Whether a beacon can be false: a channel of the radio is attacked, or `brake` is."""
-        return any(name not in SENSORS for name in self.sensors)
+        return any(name in OF_THE_MEMBER for name in self.sensors)
 
     @cached_property
     def like_sensors(self) -> Ints:
         """For each attacked channel, the sensor whose unit and noise give its scale."""
-        return np.array(LIKE_SENSOR, np.int64)[self.columns]
+        return np.array([self.scenario.sensors.like(column) for column in self.columns], np.int64)
 
     @cached_property
     def model(self) -> LinearModel:

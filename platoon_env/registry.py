@@ -19,7 +19,7 @@ from platoon_env.errors import MissingSensorError, PlatoonError, check_call, che
 from platoon_env.imports import check_not_hidden, hint_at_hidden_file, load_attribute
 from platoon_env.imports import name_of as name_of
 from platoon_env.protocols import AdversaryFactory, DefenseFactory, provides
-from platoon_env.scenarios import SENSORS, parse_toml
+from platoon_env.scenarios import LinearModel, parse_toml
 from platoon_env.storage import plain
 
 DefenseSource = str | os.PathLike[str] | DefenseFactory
@@ -95,8 +95,8 @@ class Registry:
             if not callable(getattr(made, method, None)):
                 raise PlatoonError(f"{label} has no method {method}; it needs {', '.join(self.methods)}")
             check_call(f"{method} of {label}", getattr(made, method), arguments)
-        if self.kind == "defense" and (absent := getattr(setting, "absent", ())) and not provides(made, "notice"):
-            names = ", ".join(SENSORS[each] for each in absent)
+        if isinstance(setting, LinearModel) and setting.absent and not provides(made, "notice"):
+            names = ", ".join(setting.sensors.names[each] for each in setting.absent)
             raise MissingSensorError(f"{label} has no method notice(present), so it needs {names}, which are absent")
         return made
 

@@ -14,7 +14,16 @@ from platoon_env.errors import PlatoonError, check_call, check_keys
 from platoon_env.kernels import as_lanes, checked_runs, warn_if_met
 from platoon_env.limits import MAX_VEHICLES, checked_array, checked_count
 from platoon_env.protocols import Knowledge, Threat, View
-from platoon_env.scenarios import SENSORS, Scenario, make_scenario, sensor_names
+from platoon_env.scenarios import (
+    OF_THE_MEMBER,
+    SENSORS,
+    Scenario,
+    UsualSensors,
+    devices_named,
+    is_jam,
+    make_scenario,
+    split_names,
+)
 from platoon_env.steering import (
     USUAL_KNOWLEDGE,
     Steering,
@@ -27,7 +36,7 @@ from platoon_env.steering import (
 from platoon_env.storage import Policy, as_folder, is_sb3, load_model, reading, save_model
 
 NAME = "attacker"
-ATTACKER_FORMAT = 3  # which adds `at_once` and `targets`; an attacker that needs neither has its policy's format
+ATTACKER_FORMAT = 4  # which adds `car`, as 3 did `at_once` and `targets`. Each has the lowest format that holds it.
 PolicyFunction = Callable[[Singles], Any]  # from a batch of observations to a batch of actions
 
 
@@ -44,6 +53,7 @@ class Attacker:
     training: dict[str, Any] = field(default_factory=dict)  # how it was made, for the record
     at_once: int | None = None
     targets: int = 1  # that it steers together; an attacker for one runs on each of several
+    car: tuple[str, ...] | None = None  # the names of all sensors, if the car that it was made for lists its devices
 
     def __post_init__(self) -> None:
         if not callable(self.policy) or isinstance(self.policy, type) or is_sb3(self.policy):
@@ -56,7 +66,8 @@ class Attacker:
             raise PlatoonError(f"training must be a table of settings, not {type(self.training).__name__}")
         checked_runs(self.training.get("met_seeds", ()))
         checked_count("targets", self.targets, 1, MAX_VEHICLES - 1)
-        object.__setattr__(self, "sensors", sensor_names(self.sensors))
+        object.__setattr__(self, "car", None if self.car is None else split_names(self.car))
+        object.__setattr__(self, "sensors", self._road().sensors.named(self.sensors))
         object.__setattr__(self, "knowledge", knowledge_for(self.steering, self.knowledge))
 
     def __call__(self, threat: Threat, n: int) -> "PolicyAdversary":
@@ -72,8 +83,12 @@ class Attacker:
             )
         if len(threat.scenario.targets) != self.targets:
             raise PlatoonError(f"this attacker steers {self.targets} targets, not {len(threat.scenario.targets)}")
-        moved = {name for pair in zip(self.sensors, threat.sensors, strict=True) if len(set(pair)) > 1 for name in pair}
-        if moved.difference(SENSORS):
+        if self.knowledge == "full" and (difference := threat.scenario.sensors.difference_from(self.car or SENSORS)):
+            raise PlatoonError(
+                f"this attacker watches every sensor of the car that it was trained on, but {difference}"
+            )
+        moved = [pair for pair in zip(self.sensors, threat.sensors, strict=True) if len(set(pair)) > 1]
+        if any(set(pair) & set(OF_THE_MEMBER) or len(set(map(is_jam, pair))) > 1 for pair in moved):
             raise PlatoonError(
                 f"this attacker was trained on {','.join(self.sensors)}, and makes no sense on "
                 f"{','.join(threat.sensors)}: a channel of the radio cannot stand in for another"
@@ -86,8 +101,12 @@ class Attacker:
 
     def on_the_road(self) -> Threat:
         """That threat, in the smallest platoon that has room for it."""
-        road = make_scenario("road", vehicles=self.targets + 1, target=list(range(2, self.targets + 2)))
+        road = self._road()
         return Threat(road, **self.threat_defaults(road))
+
+    def _road(self) -> Scenario:
+        devices = None if self.car is None else devices_named(self.car)
+        return make_scenario(vehicles=self.targets + 1, target=list(range(2, self.targets + 2)), devices=devices)
 
     def checked(self) -> Self:
         """Itself, after one launch, which holds its threat, steering and network to one another in any scenario."""
@@ -101,7 +120,9 @@ class Attacker:
         self.checked()
         policy, tensors = self.policy.stored()
         settings = vars(self) | {"format": ATTACKER_FORMAT, "policy": policy}
-        if (self.at_once, self.targets) == (None, 1):
+        if self.car is None:
+            settings = {key: each for key, each in settings.items() if key != "car"} | {"format": 3}
+        if (self.at_once, self.targets, self.car) == (None, 1, None):
             settings = {key: each for key, each in settings.items() if key not in ("at_once", "targets")}
             settings["format"] = self.policy.format
         save_model(as_folder(folder), NAME, settings, tensors)
@@ -175,5 +196,5 @@ class OcoBreaker(PolicyAdversary):
 
     @staticmethod
     def threat_defaults(scenario: Scenario) -> dict[str, Any]:
-        """y1; it works as well on y6 or y8."""
-        return {"sensors": "y1"}
+        """The first gap sensor; it works as well on another."""
+        return {"sensors": UsualSensors(["y1"])}

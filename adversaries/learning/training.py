@@ -20,7 +20,7 @@ from platoon_env.episodes import run_episodes
 from platoon_env.kernels import split_seeds
 from platoon_env.protocols import DEFAULT_SENSORS, Threat
 from platoon_env.registry import DefenseSource, name_of
-from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
+from platoon_env.scenarios import ScenarioSource, make_scenario
 from platoon_env.storage import Checkpoint, Part, Policy, as_folder, checkpoint_name, claiming, one_thread, reading
 
 _ENV_OPTIONS = ("budget", "knowledge", "objective", "suspicion_penalty", "push", "at_once")
@@ -64,8 +64,8 @@ def train_attacker(
     >>> train_attacker("road", "average", "y1", Recipe("cma", steps=1, validation_episodes=4)).sensors
     ('y1',)
     """
-    world, names, folder = make_scenario(scenario), sensor_names(sensors), None if out is None else as_folder(out)
-    recipe = recipe or Recipe()
+    world, folder = make_scenario(scenario), None if out is None else as_folder(out)
+    names, recipe = world.sensors.named(sensors), recipe or Recipe()
     if tensorboard:
         check_tensorboard(folder)
     total = recipe.steps
@@ -81,7 +81,9 @@ def train_attacker(
 
     def attacker_of(policy: Policy) -> Attacker:
         terms = recipe.steering, names, recipe.budget, recipe.knowledge, recipe.push
-        return Attacker(policy, *terms, settings, recipe.at_once, len(world.targets))
+        return Attacker(
+            policy, *terms, settings, recipe.at_once, len(world.targets), world.sensors.names if world.devices else None
+        )
 
     with claiming(folder), contextlib.nullcontext() if recipe.algo == "cma" else one_thread():
         checkpoint = Checkpoint(folder, NAME, settings, overwrite, start, {"defence": fingerprint})

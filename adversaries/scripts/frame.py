@@ -9,7 +9,7 @@ from adversaries.scripts.script import ONSET, Range, Script, least_noise
 from platoon_env.arrays import Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.protocols import Threat, View
-from platoon_env.scenarios import TRIPLES, Scenario
+from platoon_env.scenarios import QUANTITIES, Scenario, UsualSensors
 
 
 class Frame(Script):
@@ -23,7 +23,7 @@ class Frame(Script):
         self, threat: Threat, n: int, amplitude: ArrayLike = 5.0, push: ArrayLike = 1.0, start: ArrayLike = ONSET
     ) -> None:
         if not self.suits(threat):
-            raise PlatoonError("frame needs two or three sensors of a triple: of y1, y6 and y8, or of y2, y7 and y9")
+            raise PlatoonError("frame needs two or more gap sensors, or two or more speed sensors")
         super().__init__(threat, n, start)
         self._height, self._push = self.amplitude(amplitude), self.per_row("push", push)
         self._turn, self._drift = np.full(len(threat.sensors), -1), np.zeros(len(threat.sensors))
@@ -34,7 +34,7 @@ class Frame(Script):
     @staticmethod
     def threat_defaults(scenario: Scenario) -> dict[str, Any]:
         """The three gap sensors, one at a time."""
-        return {"sensors": "y1,y6,y8", "at_once": 1}
+        return {"sensors": UsualSensors(("y1", "y6", "y8")), "at_once": 1}
 
     @classmethod
     def suits(cls, threat: Threat) -> bool:
@@ -53,5 +53,6 @@ class Frame(Script):
 
 
 def _held(threat: Threat) -> list[list[int]]:
-    """For each triple, the places of its sensors among the threat's channels."""
-    return [[place for place, column in enumerate(threat.columns) if column in triple] for triple in TRIPLES]
+    """For the gap and for the speed, the places of their sensors among the threat's channels."""
+    kinds = map(threat.model.sensors.measuring, QUANTITIES[:2])
+    return [[place for place, column in enumerate(threat.columns) if column in twins] for twins in kinds]

@@ -9,7 +9,7 @@ from adversaries.scripts.script import ONSET, Range, Script, least_noise
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.errors import check_keys
 from platoon_env.protocols import Threat, View
-from platoon_env.scenarios import Scenario
+from platoon_env.scenarios import Scenario, UsualSensors, is_jam
 from platoon_env.steering import Ghost, can_carry_a_ghost, check_carries_a_ghost
 
 _HARDEST_PUSH = 4.0  # m/s²
@@ -30,7 +30,7 @@ class ScriptedGhost(Script):
     @staticmethod
     def threat_defaults(scenario: Scenario) -> dict[str, Any]:
         """One gap sensor, and the two others that watch the car ahead."""
-        return {"sensors": "y1,y4,y5"}
+        return {"sensors": UsualSensors(("y1", "y4", "y5"))}
 
     @classmethod
     def suits(cls, threat: Threat) -> bool:
@@ -52,7 +52,7 @@ class FreeForm(Script):
 
     The ghost accelerates at `push` plus a sine of height `wave` and length `period`. After `switch` s, it takes
     `late_push`, `late_wave` and `late_period` instead. An option with a channel's name, such as `y3=0.1`, is that
-    channel's constant; that of `jam` begins at the switch. With no options, it is the script `ghost`.
+    channel's constant; that of any jamming begins at the switch. With no options, it is the script `ghost`.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class FreeForm(Script):
         self._late = self._stage("late_", push if late_push is None else late_push, late_wave, late_period)
         self._switch = self.per_row("switch", switch, low=0)[:, 0]
         self._constants = np.hstack([self.per_row(name, constants.get(name, 0.0)) for name in threat.sensors]).T.copy()
-        self._jam = threat.sensors.index("jam") if "jam" in threat.sensors else None
+        self._jam = [place for place, name in enumerate(threat.sensors) if is_jam(name)] or None
         self._ghost = Ghost(threat, n)
 
     threat_defaults = ScriptedGhost.threat_defaults

@@ -26,14 +26,16 @@ class PaperSchedule(Script):
         for burst in threat.scenario.schedule:
             during = (round(burst.start / self.dt) <= tick) & (tick < round(burst.end / self.dt))
             during &= odd_second | (not burst.on_off)
-            self._active[burst.shape] |= np.outer(during, np.isin(threat.sensors, burst.sensors))
+            self._active[burst.shape] |= np.outer(
+                during, np.isin(threat.sensors, threat.scenario.sensors.named(burst.sensors))
+            )
 
     @staticmethod
     def threat_defaults(scenario: Scenario) -> dict[str, Any]:
         """Every sensor in the schedule, and no budget."""
         if not scenario.schedule:
             raise PlatoonError("the attack 'paper' needs a scenario with a schedule, such as paper-steady")
-        sensors = sorted({sensor for burst in scenario.schedule for sensor in burst.sensors})
+        sensors = sorted({sensor for burst in scenario.schedule for sensor in scenario.sensors.named(burst.sensors)})
         return {"sensors": sensors, "budget": MAX_INJECTION}
 
     def signal(self, view: View, elapsed: Floats) -> Floats:

@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from adversaries.scripts.script import ONSET, Range, Script, least_noise
 from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.protocols import Threat, View
-from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS
 from platoon_env.steering import PUSH_PER_NOISE_BOUND, Phantom
 
 
@@ -28,8 +27,8 @@ class ScriptedPhantom(Script):
         super().__init__(threat, n, start)
         if push is None:
             push = least_noise(threat) * (1 if threat.scenario.process_noise else 2)
-        on_gap = np.isin(threat.columns, GAP_SENSORS)
-        direction = on_gap if on_gap.any() else np.where(np.isin(threat.columns, SPEED_SENSORS), -1.0, 1.0)
+        on_gap, on_speed = (np.isin(threat.columns, threat.model.sensors.measuring(kind)) for kind in ("gap", "speed"))
+        direction = on_gap if on_gap.any() else np.where(on_speed, -1.0, 1.0)
         self._push = self.per_row("push", push) * direction
         self._phantom = Phantom(threat, n, self.per_row("agility", agility, 0, 20)[:, 0])
 

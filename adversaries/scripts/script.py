@@ -10,6 +10,7 @@ from platoon_env.arrays import Bools, Floats, Seeds
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import MAX_DURATION, MAX_INJECTION, checked_array, checked_number
 from platoon_env.protocols import Threat, View
+from platoon_env.scenarios import is_jam
 
 ONSET = 10.0  # s, by default
 
@@ -55,7 +56,7 @@ class Script(ABC):
     @classmethod
     def suits(cls, threat: Threat) -> bool:
         """Whether it makes sense on all of the threat's channels."""
-        return not (cls.needs_readings and {"jam", "brake"} & set(threat.sensors))
+        return not (cls.needs_readings and any(is_jam(name) or name == "brake" for name in threat.sensors))
 
     @classmethod
     def search_space(cls, threat: Threat) -> dict[str, Range]:

@@ -12,12 +12,13 @@ import numpy as np
 from adversaries.searching.evolution import FINALISTS, Evolution, evolve
 from platoon_env.arrays import Floats
 from platoon_env.attack import Attack
+from platoon_env.defaults import DefaultName
 from platoon_env.episodes import Episodes, run_episodes
 from platoon_env.kernels import MAX_STREAM
 from platoon_env.limits import checked_count
 from platoon_env.protocols import DEFAULT_BUDGET, Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
+from platoon_env.scenarios import ScenarioSource, make_scenario, split_names
 
 CLOSING, EITHER, OPENING = range(3)
 # What each search pursues, and how widely it starts. A narrow start tries faint lies, and a wide one loud lies.
@@ -25,12 +26,13 @@ _SEARCHES = ((CLOSING, 0.1), (CLOSING, 0.25), (EITHER, 0.15), (OPENING, 0.15))
 _FINALISTS = 2 * FINALISTS
 _FAINTEST = 1e-6  # m
 _PRIZE = 2.0  # for a crash, or for a split
+_MINORITY = DefaultName("y1,y2,y3,y4,y5")
 
 
 def search_free_form(
     scenario: ScenarioSource = "road",
     defense: DefenseSource = "oco",
-    sensors: str | Iterable[str] = "y1,y2,y3,y4,y5",
+    sensors: str | Iterable[str] = _MINORITY,
     budget: float = DEFAULT_BUDGET,
     generations: int = 16,
     population: int = 48,
@@ -42,7 +44,7 @@ def search_free_form(
 
     Each candidate plays `episodes` of the "train" seeds. The best few of each search then play "validation" seeds.
     """
-    threat = Threat(make_scenario(scenario, stop_on_collision=True), sensor_names(sensors), budget, at_once=at_once)
+    threat = Threat(make_scenario(scenario, stop_on_collision=True), split_names(sensors), budget, at_once=at_once)
     threat.scenario.check_one_target("search_free_form")
     checked_count("population", population, _FINALISTS, 10_000)
     seed = checked_count("seed", seed, 0, MAX_STREAM)

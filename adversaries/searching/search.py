@@ -16,7 +16,7 @@ from platoon_env.kernels import MAX_STREAM
 from platoon_env.limits import checked_count
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource, DefenseSource
-from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
+from platoon_env.scenarios import ScenarioSource, make_scenario, split_names
 
 SCRIPTS: tuple[str, ...] = (
     "white-noise",
@@ -63,7 +63,7 @@ def search_attacks(
     >>> sorted(attack.options)
     ['amplitude', 'start']
     """
-    threat = Threat(make_scenario(scenario), sensor_names(sensors), budget, at_once=at_once)
+    threat = Threat(make_scenario(scenario), split_names(sensors), budget, at_once=at_once)
     checked_count("population", population, FINALISTS, 10_000)
     check_type("scripts", scripts, Iterable, "a list of names or of Script classes")
     seed = checked_count("seed", seed, 0, MAX_STREAM)

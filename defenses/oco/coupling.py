@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from defenses.oco import coupling_kernel
 from defenses.oco.coupling_kernel import patterns
 from defenses.oco.lmi import design_gains
-from defenses.oco.sensor_sets import minimal_sensor_sets
+from defenses.oco.sensor_sets import MAX_SENSORS, minimal_sensor_sets
 from platoon_env.arrays import Bools, Floats
-from platoon_env.errors import PlatoonError
+from platoon_env.errors import MissingSensorError, PlatoonError
 from platoon_env.kernels import BOOL, OwnsArrays, as_lanes, bound, checked_lanes, checked_rows
 from platoon_env.limits import checked_array
 from platoon_env.protocols import Verdict
@@ -42,6 +42,10 @@ class CouplingObserver(OwnsArrays):
     def __init__(self, model: LinearModel, n: int, D: ArrayLike | None = None, decay: float | None = None) -> None:
         check_factory_arguments(model, n)
         self.model = model
+        if len(model.C) > MAX_SENSORS:
+            raise MissingSensorError(
+                f"oco searches the sets of {MAX_SENSORS} sensors at most, and this car has {len(model.C)}"
+            )
         self.sets = minimal_sensor_sets(model.A, model.fitted_C)
         if not self.sets:
             raise PlatoonError("the system is not detectable, even from all of its sensors")

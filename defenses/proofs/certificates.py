@@ -25,9 +25,7 @@ from platoon_env.limits import checked_number
 from platoon_env.protocols import DEFAULT_SENSORS, checked_at_once
 from platoon_env.registry import ADVERSARIES, DEFENSES, DefenseSource, name_of
 from platoon_env.scenarios import (
-    ALL_CHANNELS,
-    RADIO,
-    RADIO_JAM,
+    OF_THE_MEMBER,
     STATES,
     STOPPED,
     LinearModel,
@@ -36,8 +34,6 @@ from platoon_env.scenarios import (
     check_stable,
     make_scenario,
     platoon_model,
-    sensor_indices,
-    sensor_names,
 )
 
 _COUNTEREXAMPLE_SEEDS = range(16)
@@ -109,9 +105,10 @@ def certify(
     (True, False)
     """
     checked_number("max_work", max_work, 0, math.inf)
-    world, attacked = make_scenario(scenario), set(sensor_indices(sensors))
+    world = make_scenario(scenario)
+    attacked = set(world.sensors.columns(sensors))
     check_stable(world)
-    jammed = RADIO_JAM in attacked
+    jammed = world.sensors.channels.index("jam") in attacked
     return replace(
         _bound(world, defense, attacked, checked_at_once(at_once), max_work),
         string_gain=string_gain(world, jammed),
@@ -138,7 +135,7 @@ def _bound(
         return Certificate(None, outside)
     if isinstance(instance, CouplingObserver):
         return _coupling_certificate(instance, attacked)
-    if outvoted := too_many_liars(attacked, at_once, tolerated=1):
+    if outvoted := too_many_liars(world.sensors, attacked, at_once, tolerated=1):
         return Certificate(None, outvoted)
     try:
         return _fused_certificate(world, instance, max_work)
@@ -150,7 +147,7 @@ def find_counterexample(
     scenario: ScenarioSource, defense: DefenseSource, sensors: str | Iterable[str], at_once: int | None = None
 ) -> Counterexample | None:
     """A collision that a scripted attack on `sensors` causes, if a few tries find one."""
-    names = sensor_names(sensors)
+    names = make_scenario(scenario).sensors.named(sensors)
     for script in ("phantom", "step", "frame") if names else ():
         attack = Attack(script, names, at_once=at_once)
         if not ADVERSARIES.find(script).suits(attack.threat(make_scenario(scenario))):
@@ -187,13 +184,21 @@ def _is_same(one: Any, other: Any) -> bool:
 def _covers(told: LinearModel, true: LinearModel) -> bool:
     """Whether a defence was told the true model. Larger noise bounds do no harm."""
     bounds = ("sensor_noise", "process_noise")
-    same = (np.array_equal(getattr(told, key), value) for key, value in vars(true).items() if key not in bounds)
-    return all(same) and all(np.all(getattr(told, key) >= getattr(true, key)) for key in bounds)
+    same = (
+        np.array_equal(getattr(told, key), value)
+        for key, value in vars(true).items()
+        if key not in (*bounds, "sensors")
+    )
+    return (
+        told.sensors.names == true.sensors.names
+        and all(same)
+        and all(np.all(getattr(told, key) >= getattr(true, key)) for key in bounds)
+    )
 
 
 def _outside_the_linear_proof(scenario: Scenario, attacked: set[int]) -> str | None:
     """What the proof of a bound assumes and this world does not grant."""
-    if on_link := [ALL_CHANNELS[channel] for channel in sorted(attacked) if channel >= RADIO]:
+    if on_link := [name for each in sorted(attacked) if (name := scenario.sensors.channels[each]) in OF_THE_MEMBER]:
         return f"the proof needs an honest radio, and here it is attacked ({', '.join(on_link)})"
     if not scenario.has_perfect_link:
         return "the proof needs the command ahead in the same tick, and this radio is late or lossy"

@@ -44,7 +44,7 @@ def prove_shield(scenario: Scenario, shield: Shield, attacked: set[int], at_once
     speeds = np.linspace(1, max(top_speed(scenario), 1), 64)
     headway = max(0.0, float(((idle_gaps(envelope, speeds, misreading=1.0) - scenario.standstill) / speeds).max()))
     tolerated = shield.tolerated
-    if reason := too_many_liars(attacked, at_once, tolerated):
+    if reason := too_many_liars(scenario.sensors, attacked, at_once, tolerated):
         return ShieldProof(None, reason, headway)
     room, speed = _room_at_the_start(scenario, shield, envelope)
     if room <= 0:

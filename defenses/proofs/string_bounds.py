@@ -13,9 +13,9 @@ from defenses.voting.fusion import ROUNDING, FusedObserver
 from defenses.voting.responses import Response, impulse_response
 from platoon_env.scenarios import Scenario, follower_loop
 
-# A follower's inputs: five in every tick, then the nine noises behind its first estimate, then the starting state.
+# A follower's inputs: five in every tick, then the noises behind its first estimate, then the starting state.
 _U_AHEAD, _W_AHEAD, _W, _GAP_NOISE, _SPEED_NOISE = range(5)
-_FIRST_NOISE, _START, _INPUTS = slice(5, 14), 14, 15
+_FIRST_NOISE, _START = slice(5, -1), -1
 _COMMAND, _ALL = slice(2, 3), slice(None)  # its outputs are e, Δv and u
 
 
@@ -36,7 +36,7 @@ def follower_bounds(
     """
     to_command, to_noise = (direct.part(_ALL, slice(each, each + 1)) for each in (_U_AHEAD, _W_AHEAD))
     # What comes from the front acts once on the string; what is a follower's own acts anew at each of them.
-    front, own, front_once, own_once = np.zeros((4, _INPUTS))
+    front, own, front_once, own_once = np.zeros((4, direct.tail.shape[1]))
     front[[_U_AHEAD, _W_AHEAD]], front_once[_START] = (leader_command, observer.model.process_noise), 1.0
     own[[_W, _GAP_NOISE, _SPEED_NOISE]] = observer.model.process_noise, *observer.noise
     own_once[_FIRST_NOISE] = observer.model.sensor_noise

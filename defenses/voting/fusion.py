@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from defenses.voting.responses import impulse_response
-from platoon_env.arrays import Bools, Floats
+from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.detection import UNHEARD_COMMAND, TargetTracker, steady_gain
 from platoon_env.kernels import (
     OwnsArrays,
@@ -22,7 +22,7 @@ from platoon_env.kernels import (
     median,
 )
 from platoon_env.protocols import Beacon, Verdict, idle_on_a_perfect_link
-from platoon_env.scenarios import TRIPLES, LinearModel, check_factory_arguments
+from platoon_env.scenarios import NINE_SENSORS, LinearModel, check_factory_arguments
 
 ROUNDING = 1e-8  # an allowance for floating point, in each sensor's unit
 # The worst process noise is a steady push, which a filter tuned for white noise follows too slowly. This factor gives
@@ -41,17 +41,18 @@ class FusedObserver(OwnsArrays):
     While the command ahead is unknown, it takes a second gain and wider gates, which expect that.
     """
 
+    voters = NINE_SENSORS.voters("a median")
+
     def __init__(self, model: LinearModel, n: int, quarantine: float) -> None:
         check_factory_arguments(model, n)
-        model.check_has_triples("a median")
-        self.model = model
-        noisiest = [max(triple, key=lambda sensor: model.sensor_noise[sensor]) for triple in TRIPLES]
+        self.model, self.voters = model, model.sensors.voters("a median")
+        noisiest = [max(triple, key=lambda sensor: model.sensor_noise[sensor]) for triple in self.voters.tolist()]
         self.C, self.noise = model.C[noisiest], model.sensor_noise[noisiest]
         self.K = steady_gain(model, noisiest, _HASTE)
         self.gates = self._gates(self.K, 0.0)
         self._target_tracker, self._noisiest = TargetTracker(model, n), noisiest
         self._quarantine = float(np.ceil(quarantine / model.dt))
-        self._estimate, self._barred = np.zeros((5, n)), np.zeros((9, n))  # ticks of quarantine left
+        self._estimate, self._barred = np.zeros((5, n)), np.zeros((len(model.C), n))  # ticks of quarantine left
         self._outvoted = np.zeros((2, n))  # ticks for which each triple's suspects stay out
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
@@ -70,7 +71,8 @@ class FusedObserver(OwnsArrays):
         unknown = self._target_tracker.unknown
         K, gates = (self.K, self.gates[None]) if unknown is None else self._for_both
         fused, used, suspicion = np.empty((K.shape[1], shape[1])), np.zeros(shape, np.bool_), np.empty(shape)
-        design, memory = (-self.model.C, K, gates, self._quarantine), (self._estimate, self._barred, self._outvoted)
+        design = self.voters, -self.model.C, K, gates, self._quarantine
+        memory = self._estimate, self._barred, self._outvoted
         _correct(*design, *memory, unknown, residual, fused, used, suspicion)
         return Verdict(self._estimate.T, used.T, suspicion.T)
 
@@ -98,7 +100,7 @@ class FusedObserver(OwnsArrays):
         model = self.model
         inputs = np.hstack([model.A @ K, model.B, model.least_squares])
         response = impulse_response(model.A - model.A @ K @ self.C, inputs, model.C)
-        lasting = np.r_[self.noise, model.process_noise + unknown, model.process_noise, np.zeros(9)]
+        lasting = np.r_[self.noise, model.process_noise + unknown, model.process_noise, 0 * model.sensor_noise]
         prediction_error = response.envelope(lasting, once=np.r_[np.zeros(4), model.sensor_noise]).max(axis=0)
         return np.asarray(model.sensor_noise + prediction_error + ROUNDING)
 
@@ -127,7 +129,7 @@ def _gate(
 
 
 @kernel
-def _admit(triple: tuple[int, int, int], quarantine: float, barred: Floats, outvoted: Floats, admitted: Bools) -> None:
+def _admit(triple: Ints, quarantine: float, barred: Floats, outvoted: Floats, admitted: Bools) -> None:
     """A sensor with all of its quarantine before it is past its gate in this tick."""
     first, second, third = barred[triple[0]], barred[triple[1]], barred[triple[2]]
     for lane in range(len(outvoted)):
@@ -140,7 +142,7 @@ def _admit(triple: tuple[int, int, int], quarantine: float, barred: Floats, outv
 
 
 @kernel
-def _fuse(triple: tuple[int, int, int], residual: Floats, fused: Floats, used: Bools) -> None:
+def _fuse(triple: Ints, residual: Floats, fused: Floats, used: Bools) -> None:
     """The median of those that `used` admits. If that is none, the one nearest the prediction stands in."""
     first, second, third = residual[triple[0]], residual[triple[1]], residual[triple[2]]
     first_used, second_used, third_used = used[triple[0]], used[triple[1]], used[triple[2]]
@@ -159,6 +161,7 @@ def _fuse(triple: tuple[int, int, int], residual: Floats, fused: Floats, used: B
 
 @kernel
 def _correct(
+    voters: Ints,
     minus_C: Floats,
     K: Floats,
     gates: Floats,
@@ -175,9 +178,9 @@ def _correct(
     """Turn the readings in `residual` into residuals, judge and fuse them, and correct the estimate."""
     add_product(residual, minus_C, estimate)
     _gate(residual, gates, unknown, quarantine, barred, suspicion)
-    for row in range(len(TRIPLES)):
-        _admit(TRIPLES[row], quarantine, barred, outvoted[row], used)
-        _fuse(TRIPLES[row], residual, fused[row], used)
+    for row in range(len(voters)):
+        _admit(voters[row], quarantine, barred, outvoted[row], used)
+        _fuse(voters[row], residual, fused[row], used)
         if unknown is not None:
             for lane in range(len(unknown)):
                 z = fused[row, lane]

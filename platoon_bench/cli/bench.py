@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from adversaries.threats import THREATS
+from adversaries.threats import DEVICE_THREATS, THREATS
 from platoon_bench.cli.options import (
     Format,
     Jobs,
@@ -39,7 +39,7 @@ def bench(
     only: Only = None,
     threats: Annotated[
         str | None,
-        Option(help=f"Some of {', '.join(THREATS)}; or join with +, as in y1+y4."),
+        Option(help=f"Some of {', '.join([*THREATS, *DEVICE_THREATS])}; or join with +, as in y1+y4."),
     ] = None,
     attackers: Annotated[str | None, Option(help="Some of ours, such as scripts,cma-puppet,planner; or none.")] = None,
     episodes: Annotated[int | None, Option(help="Held-out seeds. [default: 100; 20 with --quick]")] = None,

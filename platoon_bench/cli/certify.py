@@ -1,15 +1,14 @@
 """`platoon certify`."""
 
 from dataclasses import asdict
-from typing import Annotated
 
-from typer import Option
+from typer import Context
 
 import defenses
-from platoon_bench.cli.options import AtOnce, Defense, Json, WorldOptions
+from platoon_bench.cli.options import AtOnce, Defense, Json, Sensors, WorldOptions, is_default
 from platoon_bench.reports.terminal import print_json
 from platoon_env import Scenario, run_episodes, split_seeds
-from platoon_env.scenarios import sensor_names
+from platoon_env.protocols import DEFAULT_SENSORS
 
 _MOST_TICKS = 1_200_000  # of all followers, which take a few seconds
 _LABELS = {
@@ -22,19 +21,23 @@ _LABELS = {
 def certify(
     world: WorldOptions,
     defense: Defense = "guarded",
-    sensors: Annotated[str, Option(help="The attacked sensors and radio channels, or none.")] = "y1,y2",
+    sensors: Sensors = "y1,y2",
     json: Json = False,
     at_once: AtOnce = None,
+    context: Context = None,  # type: ignore[assignment]
 ) -> None:
-    """Say what is proven for every injection and every noise, or why nothing is."""
-    scenario, attacked = world.make(), "" if sensors == "none" else sensors
+    """Say what is proven for every injection and every noise, or why nothing is. --sensors may be none."""
+    scenario = world.make()
+    attacked = scenario.sensors.named(
+        DEFAULT_SENSORS if is_default(context, "sensors") else "" if sensors == "none" else sensors
+    )
     certificate = defenses.certify(scenario, defense, attacked, at_once=at_once)
     crash = defenses.find_counterexample(scenario, defense, attacked, at_once) if certificate.min_gap is None else None
     command = crash.command(world.flags()) if crash else None
     outside = _outside_conditions(scenario, defense) if certificate.collision_free and scenario.cut_ins else None
     gain_of = (
         f"the controller {scenario.controller} alone, at a headway of {scenario.headway:g} s, with perfect sensors and "
-        f"{'a jammed' if 'jam' in sensor_names(attacked) else 'an honest'} radio; it leaves out the defence"
+        f"{'a jammed' if 'jam' in attacked else 'an honest'} radio; it leaves out the defence"
     )
     if json:
         about_gain = {"string_gain_of": None if certificate.string_gain is None else gain_of}

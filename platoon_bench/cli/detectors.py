@@ -93,7 +93,7 @@ def compare(
 def _can_run(defense: str, scenario: Scenario) -> bool:
     """Whether the car has the sensors that a built-in defence needs; if not, it says so."""
     try:
-        return not scenario.absent or bool(DEFENSES.make(defense, platoon_model(scenario), 1))
+        return not (scenario.absent or scenario.devices) or bool(DEFENSES.make(defense, platoon_model(scenario), 1))
     except MissingSensorError as error:
         say(f"left out {defense}: {error}")
         return False

@@ -67,9 +67,14 @@ def trace(
 
 def _describe_scenario(name: str) -> str:
     scenario = make_scenario(name)
+    sensors = (
+        ", ".join(scenario.sensors.devices)
+        if scenario.devices or scenario.absent
+        else f"sensor noise {scenario.sensor_noise}"
+    )
     return (
         f"{scenario.vehicles} vehicles, {scenario.duration:g} s, leader {scenario.leader}, "
-        f"sensor noise {scenario.sensor_noise}, process noise {scenario.process_noise:g}"
+        f"{sensors}, process noise {scenario.process_noise:g}"
     )
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from platoon_bench.cli.pairs import pairs as pairs
 from platoon_bench.cli.pairs import typed_pairs
@@ -22,7 +22,7 @@ from platoon_env.attack import Attack
 from platoon_env.errors import PlatoonError, check_keys
 from platoon_env.limits import checked_count
 from platoon_env.registry import DEFENSES, split_options, with_options
-from platoon_env.scenarios import Scenario, make_scenario
+from platoon_env.scenarios import Scenario, check_scenario_keys, make_scenario
 from platoon_env.traces import Trace
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
@@ -36,7 +36,10 @@ OwnDefenses = Annotated[
     list[str] | None,
     Option(help="Add your own: file.py:Name, module:factory, or a saved detector's folder. May be repeated."),
 ]
-Sensors = Annotated[str, Option(help="What is attacked: y1 to y9, radio, radio-speed, jam, brake.")]
+_CHANNELS = "y1 to y9, a device such as radar, radar.gap, radar.jam, radio, radio-speed, jam, brake."
+Sensors = Annotated[
+    str, Option(help=f"What is attacked: {_CHANNELS} On another car, the default takes the same parts.")
+]
 AtOnce = Annotated[int | None, Option(help="The most gap sensors, and speed sensors, that lie in one tick.")]
 Jobs = Annotated[int | None, Option(help="Local processes. [default: one for each core, up to 8]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
@@ -61,7 +64,7 @@ class WorldOptions(TraceOptions):
     def make(self) -> Scenario:
         """The scenario. What was read from a trace goes to standard error."""
         changes = typed_pairs("--set", self.set)
-        check_keys("scenario key", changes, Scenario.model_fields)
+        check_scenario_keys(changes)
         if self.leader is None or not (Path(self.leader).suffix or Path(self.leader).exists()):
             if self.given():
                 raise PlatoonError(f"{_flag(next(iter(self.given())))} is for a trace; give one with --leader FILE")
@@ -91,7 +94,7 @@ class AttackOptions:
         Option(help="A name from `platoon list`, file.py:Name, module:factory, or a trained attacker's folder."),
     ] = None
     sensors: Annotated[
-        str | None, Option(help="y1 to y9, radio, radio-speed, jam, brake. [default: the attack's own, or y1,y2]")
+        str | None, Option(help=f"{_CHANNELS} [default: the attack's own, or a gap and a speed sensor]")
     ] = None
     amplitude: Annotated[float | None, Option(help="The RMS of noise, or the height of a step or wave.")] = None
     budget: Annotated[float | None, Option(help="The largest injection. [default: 25; none with --amplitude]")] = None
@@ -130,6 +133,11 @@ class PoolOptions(AttackOptions):
         given: list[dict[str, Any]] = [vars(self) | {"attack": each} for each in self.attack or [default]]
         members = [AttackOptions(**each).make(default) for each in given]
         return Attack(members) if members[1:] else members[0]
+
+
+def is_default(context: Context | None, name: str) -> bool:
+    """Whether the user left out this option, whose default depends on another."""
+    return context is not None and getattr(context.get_parameter_source(name), "name", None) == "DEFAULT"
 
 
 def job_count(jobs: int | None, scheduler: str | None = None) -> int:

@@ -29,7 +29,11 @@ def replay(
     reading: TableOptions,
     mapping: Annotated[
         list[str] | None,
-        Option("--map", metavar="y1=COLUMN[:UNIT]", help="The column of y1 to y9, command or command_ahead."),
+        Option(
+            "--map",
+            metavar="y1=COLUMN[:UNIT]",
+            help="The column of y1 to y9, of a reading such as radar.gap, of command or of command_ahead.",
+        ),
     ] = None,
     start: Annotated[float, Option("--from", help="The first time to take, in s from the log's first row.")] = 0.0,
     end: Annotated[float | None, Option("--to", help="The last time to take.")] = None,
@@ -55,7 +59,7 @@ def replay(
     exhibits = Exhibits(out or Path(), versions(), {"attack": seed}, format)
     with nullcontext() if out is None else producing(out, "replay", overwrite) as unfinished:
         read = read_log(log, pairs("--map", mapping), **options)
-        names = dict.fromkeys(defense or replaying.DETECTORS)
+        names = dict.fromkeys(defense) if defense else replaying.DETECTORS
         found = replaying.replay(read, names, attack, scenario, changes, false_alarms, seed)
         added = f"with {attack.adversary} added to {','.join(attack.threat(found.scenario).sensors)}"
         title = readable(f"{log.name}, {'clean' if attack.adversary == 'none' else added}")

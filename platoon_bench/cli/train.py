@@ -11,7 +11,7 @@ from adversaries import Recipe, train_attacker
 from adversaries.harm import harm
 from adversaries.learning.learned import NAME
 from adversaries.learning.progress import CURVE, EPISODE, PROGRESS_FILE
-from platoon_bench.cli.options import AtOnce, Defense, Format, Json, Out, Overwrite, Sensors, WorldOptions
+from platoon_bench.cli.options import AtOnce, Defense, Format, Json, Out, Overwrite, Sensors, WorldOptions, is_default
 from platoon_bench.cli.pairs import typed_pairs
 from platoon_bench.jobs.cells import versions
 from platoon_bench.reports.account import account
@@ -22,7 +22,7 @@ from platoon_bench.reports.terminal import print_json, print_summaries, progress
 from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.kernels import split_seeds
-from platoon_env.protocols import DEFAULT_BUDGET
+from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS
 from platoon_env.storage import resumable
 
 
@@ -56,13 +56,14 @@ def train(
     names: dict[str, Any] = {"algo": algo.lower(), "steering": steering, "knowledge": knowledge, "objective": objective}
     names |= {"steps": steps, "seed": seed, "discount": discount, "hyper": typed_pairs("--hyper", hyper)}
     for name in ("steps", "knowledge"):  # the recipe's own defaults depend on the algorithm and the steering
-        if context and getattr(context.get_parameter_source(name), "name", None) == "DEFAULT":
+        if is_default(context, name):
             del names[name]
     recipe = Recipe(budget=budget, suspicion_penalty=suspicion_penalty, push=push, at_once=at_once, **names)
     held_out = split_seeds("test", episodes)
     exhibits = Exhibits(out, versions(), {"test": held_out, "training": seed}, format)
     check_folder(out)
     scenario = world.make()
+    sensors = ",".join(scenario.sensors.named(DEFAULT_SENSORS)) if is_default(context, "sensors") else sensors
     with resumable(NAME, out):
         with progress_bar(f"training {algo}") as advance:
             attacker = train_attacker(scenario, defense, sensors, recipe, out, overwrite, advance, tensorboard)

@@ -53,7 +53,7 @@ def score_detector(
         scenario: the world to drive in.
         attack: what is to be detected.
         episodes: how many to find the threshold on, and how many to score on.
-        false_alarms_per_hour: the rate to match with no attack, over all nine sensors, and the radio if it is attacked.
+        false_alarms_per_hour: the rate to match with no attack, over all sensors, and the radio if it is attacked.
 
     Returns:
         The `threshold`, and whether it could be matched; the scores at it, for each sensor in `detection` and for each

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import correlate
 
-from platoon_bench.detectors.logs import QUANTITIES, Log
+from platoon_bench.detectors.logs import Log, dimension
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
-from platoon_env.scenarios import TRIPLES
 
 MOVING = 2.0  # m/s
 _LARGEST = {"distance": 400.0, "speed": 70.0, "acceleration": 15.0}
@@ -30,9 +29,9 @@ class Match(NamedTuple):
 
 def check_sizes(log: Log) -> None:
     """Refuse a channel that no car could give."""
-    positive = [name for triple in TRIPLES for name in log.of_kind(triple)]
+    positive = log.of_kind("gap") + log.of_kind("speed")
     for name, values in log.channels.items():
-        quantity, problem = QUANTITIES[name], None
+        quantity, problem = dimension(name), None
         if (size := np.nanpercentile(np.abs(values), 90)) > _LARGEST.get(quantity, np.inf):
             problem = f"is often {size:.3g}, which is no car's {quantity}; give its unit with --map {name}=COLUMN:UNIT"
         elif name in positive and np.nanmedian(values) < -0.1:
@@ -50,7 +49,7 @@ def matches(log: Log, rates: dict[str, Floats], whole: dict[str, Floats], usable
     for name in others if usable.sum() * log.dt >= 2 * _LONGEST_LAG else ():
         own, other = ((each - each[usable].mean()) * usable for each in (rates[name], rates[first]))
         likeness = _likeness(own, other, usable, reach)
-        best, is_twin = int(np.abs(likeness).argmax()), QUANTITIES[name] == QUANTITIES[first]
+        best, is_twin = int(np.abs(likeness).argmax()), dimension(name) == dimension(first)
         is_related, ratio = likeness[best] > _RELATED, 1.0
         if not log.is_ours and whole[first].mean() > MOVING:
             # Noise would add to the spread of a rate, so it is averaged out first.
@@ -87,7 +86,7 @@ def _likeness(own: Floats, other: Floats, usable: Bools, reach: int) -> Floats:
 
 
 def _check_pair(label: str, name: str, first: str, highest: float, strongest: float, ratio: float) -> None:
-    is_twin = QUANTITIES[name] == QUANTITIES[first]
+    is_twin = dimension(name) == dimension(first)
     if strongest < -_RELATED and highest < 0:
         raise PlatoonError(f"{label} runs against {first}, so its sign is swapped; turn it with --map {name}=-COLUMN")
     if (is_twin or strongest > _RELATED) and not 1 / _WRONG_UNIT[is_twin] < ratio < _WRONG_UNIT[is_twin]:

@@ -13,12 +13,12 @@ from platoon_bench.detectors.shapes import Shapes, is_attacked
 from platoon_bench.reports.recording import STATE_COLUMNS
 from platoon_env.arrays import Floats, Seeds
 from platoon_env.attack import Attack
-from platoon_env.detection import FEATURES, RADIO_FEATURES, EvidenceRecorder, feature_matrix, with_evidence
+from platoon_env.detection import RADIO_FEATURES, EvidenceRecorder, feature_matrix, feature_names, with_evidence
 from platoon_env.episodes import Probe, begin_episodes, play
 from platoon_env.kernels import as_seeds
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import LINK_CHANNELS, SENSORS
+from platoon_env.scenarios import LINK_CHANNELS
 from platoon_env.simulation import Simulator
 
 _SENSED = ("tick", "gap", "state", "stranger_ahead", "clean_readings", "present")
@@ -50,7 +50,9 @@ def tables(
 def _play(threat: Threat, defense: DefenseSource, attack: Attack, seeds: Seeds, shapes: Shapes) -> Iterator[_Signals]:
     """The signals of each tick, in the episodes that `run_episodes` plays with these seeds."""
     simulator, adversary = begin_episodes(threat, with_evidence(defense, on_radio=True), attack, seeds)
-    sensed, decided = ({name: attrgetter(name) for name in names} for names in (_SENSED, _DECIDED))
+    sensed, decided = (
+        {name: attrgetter(name) for name in names} for names in (_SENSED, (*_DECIDED, "channel_injection"))
+    )
     labels: dict[str, Probe] = {"features": _features, "shape": shapes.planned, "attacked": is_attacked}
     for live, signals in play(simulator, adversary, sensed, {**decided, **labels}):
         yield signals | {"live": simulator.for_targets(live)}
@@ -63,13 +65,14 @@ def _features(simulator: Simulator) -> Floats:
 
 def _columns(threat: Threat, rows: _Signals, shapes: tuple[str, ...]) -> dict[str, Any]:
     injection, commands, received = rows["injection"], rows["commands"], rows["received"]
+    sensors = threat.scenario.sensors.names
     columns = {"time": (rows["tick"] * threat.scenario.dt).round(9), "gap": rows["gap"]}
     for names, values in (
-        (SENSORS, rows["clean_readings"] + injection),
+        (sensors, rows["clean_readings"] + injection),
         (("command_ahead", "command"), np.c_[received[:, 0], commands[:, 1]]),
         (STATE_COLUMNS, rows["state"]),
-        ([f"injection_{name}" for name in SENSORS], injection),
-        ([f"attacked_{name}" for name in SENSORS], injection != 0),
+        ([f"injection_{name}" for name in sensors], injection),
+        ([f"attacked_{name}" for name in sensors], injection != 0),
     ):
         columns |= dict(zip(names, values.T, strict=True))
     if threat.on_link or not threat.scenario.has_perfect_link:
@@ -80,7 +83,9 @@ def _columns(threat: Threat, rows: _Signals, shapes: tuple[str, ...]) -> dict[st
         columns |= {"injection_brake": rows["brake_injection"]} if "brake" in threat.sensors else {}
         columns["attacked_radio"] = rows["radio_attacked"]
     columns |= {"stranger_ahead": rows["stranger_ahead"]} if threat.scenario.cut_ins else {}
-    if not threat.scenario.has_steady_readings:
-        columns |= {f"present_{name}": each for name, each in zip(SENSORS, rows["present"].T, strict=True)}
+    for name, column in zip(threat.sensors, threat.columns, strict=True):
+        columns |= {f"injection_{name}": rows["channel_injection"][:, column]} if name.endswith(".jam") else {}
+    if not threat.has_steady_readings:
+        columns |= {f"present_{name}": each for name, each in zip(sensors, rows["present"].T, strict=True)}
     columns["attack_shape"] = pa.array([*shapes, "none"]).take(np.where(rows["attacked"], rows["shape"], len(shapes)))
-    return columns | dict(zip(FEATURES + RADIO_FEATURES, rows["features"].T, strict=True))
+    return columns | dict(zip(feature_names(sensors) + RADIO_FEATURES, rows["features"].T, strict=True))

@@ -21,8 +21,8 @@ from baselines.fitting_data import Sequences, collect, default_worlds, joined, r
 from baselines.learned import Fitted
 from platoon_bench.detectors.training_attacks import Case, ghosts, puppets
 from platoon_bench.reports.outputs import check_empty
-from platoon_env import SENSORS, Attack, PlatoonError, make_scenario, platoon_model, run_episodes, split_seeds
-from platoon_env.detection import FITTED_KINDS, NAME
+from platoon_env import Attack, PlatoonError, make_scenario, platoon_model, run_episodes, split_seeds
+from platoon_env.detection import FITTED_KINDS, NAME, sensors_entry
 from platoon_env.errors import check_type
 from platoon_env.kernels import MAX_STREAM
 from platoon_env.limits import checked_count
@@ -85,7 +85,7 @@ def harden(
             'against a pool of attackers, as in "Your own detector" in docs/hardening.md'
         )
     worlds = default_worlds() if world == make_scenario("road") else with_poorer_cars(world)
-    stored = {"kind": start.kind, "fitted_for": describe_worlds(worlds)}
+    stored = {"kind": start.kind, "fitted_for": describe_worlds(worlds)} | sensors_entry(world.sensors.names)
     settings = {"threats": list(choices), "rounds": rounds, "episodes": episodes, "steps": steps, "seed": seed}
     whole_settings = settings | {"defense": name_of(defense), "scenario": world.describe()}
     behaviour = {"defence": defense_fingerprint(Attack("random").threat(world), defense)}
@@ -141,9 +141,9 @@ def _choices(threats: str | Sequence[str], world: Scenario) -> dict[str, list[tu
     if not (choices := {name: choices_of(name, world) for name in names}):
         raise PlatoonError("threats is empty; name one, such as minority")
     for name, own in choices.items():
-        if others := [channel for channel in own[0] if channel not in SENSORS]:
+        if others := [channel for channel in own[0] if channel not in world.sensors.names]:
             raise PlatoonError(f"the threat {name} holds {others[0]}, but a fitted detector suspects only sensors")
-        if at_once_of(name):
+        if at_once_of(name, world.sensors):
             raise PlatoonError(f"the liar of {name} moves, and these puppets do not; harden against minority")
         Attack(sensors=own[0]).threat(world)  # refuses what the car has not
     return choices

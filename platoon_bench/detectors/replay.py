@@ -20,7 +20,7 @@ from platoon_env.errors import PlatoonError, UnstableError
 from platoon_env.metrics import detection_scores, matched_threshold
 from platoon_env.protocols import Beacon, Threat
 from platoon_env.registry import DefenseSource, name_of
-from platoon_env.scenarios import GAP_SENSORS, SENSORS, Scenario, ScenarioSource, make_scenario
+from platoon_env.scenarios import Scenario, ScenarioSource, make_scenario, platoon_model
 from platoon_env.simulation import recorded_lies
 
 DETECTORS = ("kalman-cusum", "zhao", "ko-lstm", "karmakar-trust")
@@ -70,8 +70,8 @@ def replay(
     measured = log if isinstance(log, Survey) else survey(log if isinstance(log, Log) else read_log(log))
     world, attack = _world(measured, scenario, dict(changes or {})), as_attack(attack)
     threat, inputs = attack.threat(world), _LogInputs(measured, world)
-    if threat.on_link:
-        raise PlatoonError("a log has no car ahead to attack: a replay takes attacks on sensors alone")
+    if not threat.on_sensors.all():
+        raise PlatoonError("a log has no car ahead to attack: a replay takes lies on sensors alone")
     if threat.knowledge == "full":
         raise PlatoonError(
             "this attacker must see the true state, as a puppet does, and a log has none; "
@@ -81,6 +81,8 @@ def replay(
         raise PlatoonError("--false-alarms sets the threshold at which an attack is scored, so it needs an --attack")
     lies = None if attack.adversary == "none" else recorded_lies(attack, threat, seed, *inputs.heard)
     sources = list(defenses) if isinstance(defenses, Iterable) and not isinstance(defenses, str) else [defenses]
+    if defenses is DETECTORS and not world.sensors.are_the_nine:  # the networks' shipped weights are for those
+        sources = sources[:2]
     scores: dict[str, dict[str, Any]] = {}
     played = {}
     for label, source in zip(distinct(map(name_of, sources)), sources, strict=True):
@@ -115,7 +117,8 @@ def _world(measured: Survey, scenario: ScenarioSource | None, changes: dict[str,
     world = make_scenario(measured.model_settings() if scenario is None else scenario, **changes)
     if abs(world.dt - log.dt) > 1e-12:
         raise PlatoonError(f"the log was read with ticks of {log.dt:g} s, and the scenario's are {world.dt:g} s")
-    absent = [name for name in SENSORS if name not in log.sensors or name in world.absent]
+    mapped = world.sensors.named(log.sensors)
+    absent = [name for name in world.sensors.names if name not in mapped or name in world.absent]
     return make_scenario(world, absent=absent, vehicles=2, target=2)
 
 
@@ -125,8 +128,9 @@ class _LogInputs:
     def __init__(self, measured: Survey, world: Scenario) -> None:
         log, self._world = measured.log, world
         channels, blank = log.channels, np.full(log.ticks, np.nan)
-        raw = np.column_stack([blank if name in world.absent else channels[name] for name in SENSORS])
-        raw[:, GAP_SENSORS] -= world.standstill
+        logged = dict(zip(world.sensors.named(log.sensors), log.sensors, strict=True))
+        raw = np.column_stack([blank if each.absent else channels[logged[each.name]] for each in world.sensors])
+        raw[:, world.sensors.measuring("gap")] -= world.standstill
         self.present, self.readings = ~np.isnan(raw), np.nan_to_num(_held(raw, ~np.isnan(raw)))
         own = filled(channels["command"]) if "command" in channels else measured.acceleration
         ahead, age = (np.nan_to_num(channels.get(name, blank)) for name in ("command_ahead", "beacon_age"))
@@ -144,7 +148,7 @@ class _LogInputs:
         lies, ticks = np.nan_to_num(_held(np.where(self.present, lies, np.nan), self.present, 0.0)), len(lies)
         readings, present, commands = (each[:, None] for each in (self.readings + lies, self.present, self.commands))
         runner = DefenseRunner.of(source, threat.model, 1)
-        estimate, used, suspicion = np.empty((ticks, 1, 5)), np.empty((ticks, 1, 9), bool), np.empty((ticks, 1, 9))
+        estimate, used, suspicion = np.empty((ticks, 1, 5)), np.empty(present.shape, bool), np.empty(present.shape)
         runner.reset(np.ones(1, bool), self.readings[:1] @ threat.model.least_squares.T)
         is_steady = present.all() and self._world.has_steady_readings
         for tick, beacon in enumerate(self._beacons[:, :, None]):
@@ -158,10 +162,11 @@ class _LogInputs:
 
     def longest_lost(self, estimate: Floats) -> float:
         """A dropout neither begins nor ends a stretch in which the estimate is lost."""
-        radar = next(each for each in GAP_SENSORS if self.present[:, each].any())
-        model = Threat(self._world, (SENSORS[radar],)).model
-        off = np.abs(estimate @ model.C[radar] - self.readings[:, radar]) > _LOST
-        edges = np.flatnonzero(np.diff(_held(off[:, None] * 1.0, self.present[:, [radar]])[:, 0], prepend=0, append=0))
+        radar = next(each for each in self._world.sensors.measuring("gap") if self.present[:, each].any())
+        off = np.abs(estimate @ platoon_model(self._world).gap_row - self.readings[:, radar]) > _LOST
+        edges = np.flatnonzero(
+            np.diff(_held(off[:, None].astype(np.float64), self.present[:, [radar]])[:, 0], prepend=0, append=0)
+        )
         return round(float((edges[1::2] - edges[::2]).max(initial=0)) * self._world.dt, 9)
 
 

@@ -1,6 +1,8 @@
 """The files of a replay: its scores, its plot, and a scenario of that car and drive."""
 
+import itertools
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,6 @@ from platoon_bench.reports.exhibits import Exhibits
 from platoon_bench.reports.outputs import Unfinished
 from platoon_bench.reports.pages import write_csv
 from platoon_bench.reports.tables import defense_table
-from platoon_env.scenarios import GAP_SENSORS, SENSORS, SPEED_SENSORS
 from platoon_env.storage import write_json, write_whole
 
 REPLAY_FORMAT = 2  # which adds `seeds`
@@ -40,7 +41,7 @@ def write_replay(
     """All of them, or none."""
     survey, out = found.survey, exhibits.folder
     keys = {"format": 1} | survey.settings() | {"leader": "leader.csv"}
-    lines = [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
+    lines = list(_toml_lines(keys))
     lines += ["", "# Assumed, since the log does not show them:", *(f"#   {each}" for each in survey.assumptions())]
     time = (np.arange(survey.log.ticks) * survey.log.dt).round(9)
     drive = [
@@ -65,15 +66,23 @@ def write_replay(
         write_json(out / "replay.json", manifest | settings | described(found))
 
 
+def _toml_lines(table: dict[str, Any], path: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        yield from (
+            _toml_lines(value, f"{path}{key}.") if isinstance(value, dict) else [f"{path}{key} = {json.dumps(value)}"]
+        )
+
+
 def replay_figure(found: Replay, title: str) -> Figure:
     """The gap and the speed as read and as estimated, and each defence's alarms."""
     log, world = found.survey.log, found.scenario
     figure, (gap_axis, speed_axis, *alarm_axes) = plots.panels(2 + len(found.played), title, height=1.6)
     first = next(iter(found.played.values()))
     time, readings = log.start + first.time, first.signals["readings"][:, 0]
-    for axis, triple, shift in ((gap_axis, GAP_SENSORS, world.standstill), (speed_axis, SPEED_SENSORS, 0.0)):
-        for name, colour in zip(log.of_kind(triple), (plots.GREY, "tan", "thistle"), strict=False):
-            read, lie = readings[:, SENSORS.index(name)] + shift, first.signals["injection"][:, 0, SENSORS.index(name)]
+    columns = dict(zip(log.sensors, world.sensors.columns(log.sensors), strict=True))
+    for axis, kind, shift in ((gap_axis, "gap", world.standstill), (speed_axis, "speed", 0.0)):
+        for name, colour in zip(log.of_kind(kind), itertools.cycle((plots.GREY, "tan", "thistle"))):
+            read, lie = readings[:, columns[name]] + shift, first.signals["injection"][:, 0, columns[name]]
             axis.plot(time, read, ".", color=colour, markersize=5, label=name)
             if lie.any():
                 axis.plot(time, read - lie, ":", color=plots.BLACK, linewidth=0.9, label=f"{name} as logged")
@@ -88,9 +97,9 @@ def replay_figure(found: Replay, title: str) -> Figure:
         bands = (signals["injection"] != 0, -0.4, plots.RED, "attacked"), (alarms, 0.0, plots.BLACK, "alarm")
         for flags, shift, ink, meaning in bands[not signals["injection"].any() :]:
             for row, sensor in enumerate(log.sensors):
-                spans = [(time[at], length * log.dt) for at, length in plots.runs(flags[:, SENSORS.index(sensor)])]
+                spans = [(time[at], length * log.dt) for at, length in plots.runs(flags[:, columns[sensor]])]
                 axis.broken_barh(spans, (row + shift, 0.4), color=ink, linewidth=0.5, label=None if row else meaning)
-        if not alarms[:, [*map(SENSORS.index, log.sensors)]].any():
+        if not alarms[:, [*columns.values()]].any():
             axis.text(0.5, 0.5, "no alarms", color=plots.GREY, ha="center", va="center", transform=axis.transAxes)
         axis.set(
             yticks=range(len(log.sensors)), yticklabels=log.sensors, ylim=(len(log.sensors) - 0.4, -0.6), ylabel=label

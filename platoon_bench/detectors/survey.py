@@ -8,15 +8,16 @@ from scipy.ndimage import binary_dilation, median_filter, uniform_filter1d
 from scipy.signal import savgol_filter
 
 from platoon_bench.detectors.cross_checks import MOVING, check_sizes, matches
-from platoon_bench.detectors.logs import QUANTITIES, Log
+from platoon_bench.detectors.logs import Log, dimension
 from platoon_env.arrays import Bools, Floats
 from platoon_env.scenarios import (
+    BEACON,
     CAR_LENGTH,
-    GAP_SENSORS,
+    OF_THE_CAR_AHEAD,
     SENSORS,
-    SPEED_SENSORS,
     Scenario,
-    for_each_sensor,
+    Sensors,
+    devices_of,
     make_scenario,
     platoon_model,
 )
@@ -63,12 +64,9 @@ class Survey:
     def settings(self) -> dict[str, Any]:
         """The keys by which this car and its traffic differ from `stock-car`."""
         keys: dict[str, Any] = {"base": "stock-car", "dt": self.log.dt, "grade": 0.0}
-        keys |= {} if "command_ahead" in self.log.channels else {"radio_loss": 1.0}
+        keys |= {} if "command_ahead" in self.log.channels or BEACON in self.log.car.devices else {"radio_loss": 1.0}
         keys["headway"] = round(float(np.clip(self.time_gap, *_HEADWAYS)), 2)
-        keys |= {"absent": [name for name in SENSORS if name not in self.sensors], "sensor_scale": 0.0}
-        for field in Sensor._fields:
-            values = (getattr(self.sensors[name], field) if name in self.sensors else 0.0 for name in SENSORS)
-            keys[f"sensor_{field}"] = [float(f"{each:.3g}") for each in values]
+        keys |= self._sensor_keys(self._records())
         # A car that met none may yet meet one, and only then do the defences look out for it.
         return keys | {"cut_ins": round(min(max(self.closer / self.hours, 1.0), 120.0), 1)}
 
@@ -78,13 +76,40 @@ class Survey:
         That is hills, and the errors that a group of sensors shares. Those lead a filter astray only once it has a
         second view of the car ahead, so only then are the stock car's lasting errors the least that it allows for.
         """
-        keys, stock = self.settings(), make_scenario("stock-car")
-        if self.log.of_kind(GAP_SENSORS)[1:] or "command_ahead" in self.log.channels:
+        stock, records = make_scenario("stock-car"), self._records()
+        if self.log.of_kind("gap")[1:] or "command_ahead" in self.log.channels:
             lasting = dict(zip(SENSORS, np.ravel(platoon_model(stock).lasting_error), strict=True))
-            first = {QUANTITIES[name]: lasting[name] for name in reversed(SENSORS)}  # stands in for one that it lacks
-            least = [(lasting[name] or first[QUANTITIES[name]]) * (name in self.sensors) for name in SENSORS]
-            keys["sensor_bias"] = np.maximum(keys["sensor_bias"], least).round(3).tolist()
-        return keys | {"grade": stock.grade}
+            lasting |= {f"{it.device}.{it.quantity}": lasting[it.name] for it in stock.sensors}
+            first = {dimension(name): lasting[name] for name in reversed(SENSORS)}  # stands in for one that it lacks
+            least = [(lasting.get(it.name) or first[dimension(it.name)]) * (not it.absent) for it in records]
+            records = Sensors(
+                it._replace(bias=float(np.round(max(it.bias, low), 3))) for it, low in zip(records, least, strict=True)
+            )
+        return self.settings() | self._sensor_keys(records) | {"grade": stock.grade}
+
+    def _records(self) -> Sensors:
+        def rounded(name: str) -> dict[str, Any]:
+            measured = self.sensors.get(name, Sensor(0.0, 0.0, 0.0, 0.0, 0.0))
+            return {key: float(f"{value:.3g}") for key, value in measured._asdict().items()}
+
+        return Sensors(
+            each._replace(absent=each.name not in self.sensors, **rounded(each.name)) for each in self.log.car
+        )
+
+    @staticmethod
+    def _sensor_keys(records: Sensors) -> dict[str, Any]:
+        """A device has the worst timing of its readings. The beacon's comes from the radio."""
+        if records.are_the_nine:
+            keys = {f"sensor_{field}": records.values(field).tolist() for field in Sensor._fields}
+            return {"absent": [each.name for each in records if each.absent], "sensor_scale": 0.0} | keys
+        timing = {
+            device: {
+                key: records.values(key)[[*own]].max().item() * (device != BEACON)
+                for key in ("delay", "period", "dropout")
+            }
+            for device, own in records.devices.items()
+        }
+        return {"devices": devices_of(each._replace(**timing[each.device]) for each in records)}
 
     def assumptions(self) -> list[str]:
         """What the scenario of `settings` holds, and the log does not show."""
@@ -98,13 +123,13 @@ class Survey:
         """Where the log is worse than the model of `scenario` allows."""
         model, found = platoon_model(scenario), []
         for name, sensor in self.sensors.items():
-            index = SENSORS.index(name)
+            (index,) = scenario.sensors.columns([name])
             if (error := sensor.noise + sensor.bias) > 1.5 * max(model.sensor_noise[index], _LEAST_BOUND):
                 found.append(
                     f"{name} errs by up to {error:.2g}, past the model's bound of {model.sensor_noise[index]:.2g}"
                 )
             for key in ("delay", "period", "dropout", "spikes"):
-                allowed, seen = for_each_sensor(getattr(scenario, f"sensor_{key}"))[index], getattr(sensor, key)
+                allowed, seen = getattr(scenario.sensors[index], key), getattr(sensor, key)
                 if seen > 2 * allowed + _OUT_OF_STEP and not allowed:
                     found.append(f"{name} has a sensor_{key} of {seen:.3g}, and the model has none")
         if self.closer + self.farther and not scenario.cut_ins:
@@ -114,7 +139,7 @@ class Survey:
 
 def survey(log: Log) -> Survey:
     """Measure the log. A channel in a wrong unit, or with a swapped sign, is refused."""
-    speeds, gaps = log.of_kind(SPEED_SENSORS), log.of_kind(GAP_SENSORS)
+    speeds, gaps = log.of_kind("speed"), log.of_kind("gap")
     impossible = {name: np.isinf(values) for name, values in log.channels.items()}
     log = replace(log, channels={name: np.where(impossible[name], np.nan, each) for name, each in log.channels.items()})
     moving = filled(log.channels[speeds[0]]) > MOVING
@@ -126,7 +151,7 @@ def survey(log: Log) -> Survey:
     lost = np.all([_in_a_dropout(log.channels[name], log.dt) for name in gaps], axis=0)
     changing, jumps = _changes_of_target(np.median([whole[name] for name in gaps], axis=0), ticks // 2, log.dt)
     steady = ~binary_dilation(changing | lost, iterations=ticks)
-    of_target = [*gaps, "y4", "y5"]
+    of_target = log.of_kind(log.car.measuring(*OF_THE_CAR_AHEAD))
     sensors = {
         name: _alone(log.channels[name], impossible[name], steady | (name not in of_target), log.dt)
         for name in log.sensors
@@ -138,20 +163,21 @@ def survey(log: Log) -> Survey:
     warnings: list[str] = []
     inside = np.zeros(log.ticks, bool)
     inside[ticks:-ticks] = True  # smoothing bends the ends
-    groups = (speeds, "y3", inside), (gaps, "y4", steady & inside)
+    differences = log.of_kind("speed_difference")
+    groups = (speeds, log.of_kind("acceleration"), inside), (gaps, differences, steady & inside)
     for twins, direct, usable in groups:
         rates = {name: rate(name) for name in twins}
-        rates |= {direct: uniform_filter1d(whole[direct], ticks)} if direct in whole else {}
+        rates |= {name: uniform_filter1d(whole[name], ticks) for name in direct}
         found = matches(log, rates, whole, usable)
         earliest = min(found, key=lambda name: found[name].lag)
         for name, (lag, bias, factor) in found.items():
             sensors[name] = sensors[name]._replace(delay=round(lag - found[earliest].lag, 9), bias=bias)
             if sensors[name].delay >= _OUT_OF_STEP:
                 warnings.append(f"{name} and {earliest} are out of step: {name} is {sensors[name].delay:.1f} s late")
-            if name == direct and not 1 / _OUT_OF_SCALE < factor < _OUT_OF_SCALE:
+            if name in direct and not 1 / _OUT_OF_SCALE < factor < _OUT_OF_SCALE:
                 warnings.append(f"{name} is {factor:.2f} times the slope of {twins[0]}; check the units of both")
     gap, speed = whole[gaps[0]], whole[speeds[0]]
-    difference = np.where(steady, whole["y4"] if "y4" in whole else rate(gaps[0]), np.nan)
+    difference = np.where(steady, whole[differences[0]] if differences else rate(gaps[0]), np.nan)
     ahead = speed + (filled(difference) if steady.any() else 0.0)
     following = moving & ~lost
     time_gap = float(np.median((gap[following] - 2) / speed[following])) if following.any() else 1.0

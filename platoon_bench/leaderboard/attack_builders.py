@@ -13,15 +13,14 @@ from platoon_env.episodes import run_episodes
 from platoon_env.kernels import split_seeds
 from platoon_env.protocols import Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import GAP_SENSORS, SENSORS, SPEED_SENSORS
+from platoon_env.scenarios import QUANTITIES, is_jam
 from platoon_env.steering import can_carry_a_ghost
 
-_GAPS, _SPEEDS = (tuple(SENSORS[index] for index in triple) for triple in (GAP_SENSORS, SPEED_SENSORS))
 _SCRIPTS = (*ALL_SCRIPTS, "insider")
 # One signal on channels of different kinds is easy to see through, so some scripts also take each kind alone.
 _KINDS = {
-    _GAPS: ("step", "ramp", "phantom"),
-    ("y3", "y4", "y5"): ("step", "ramp"),
+    ("gap",): ("step", "ramp", "phantom"),
+    QUANTITIES[2:]: ("step", "ramp"),
     ("radio",): ("step", "ramp"),
     ("jam",): ("step", "on-off"),
     ("brake",): ("step",),
@@ -48,19 +47,19 @@ class Entry(NamedTuple):
 
 def scripts(task: Task) -> list[Entry]:
     """Every script that suits the threat, with its default options."""
-    held, lying = task.threat.sensors, without_jam(task.threat)
+    lying = without_jam(task.threat)
     cases = [(name, lying.sensors) for name in suited_scripts(lying, _SCRIPTS)]
     for kind, names in _KINDS.items():
-        cases += [(name, own) for name in names if (own := tuple(each for each in held if each in kind))]
-    for triple in (_GAPS, _SPEEDS):  # `frame` leaves its last sensor alone to lie, so each is last once
-        own = tuple(each for each in held if each in triple)
+        cases += [(name, own) for name in names if (own := _held(task.threat, *kind))]
+    for quantity in QUANTITIES[:2]:  # `frame` leaves its last sensor alone to lie, so each is last once
+        own = _held(task.threat, quantity)
         cases += [("frame", own[turn:] + own[:turn]) for turn in range(len(own)) if len(own) > 1]
     return [Entry(Attack(name, own, options={"start": 0}), name) for name, own in dict.fromkeys(cases)]
 
 
 def pretrained(task: Task) -> list[Entry]:
     """`oco-breaker` on one gap sensor."""
-    return [Entry(Attack("oco-breaker", name), "oco-breaker") for name in task.threat.sensors if name in _GAPS][:1]
+    return [Entry(Attack("oco-breaker", name), "oco-breaker") for name in _held(task.threat, "gap")[:1]]
 
 
 def tuned_scripts(task: Task, **effort: Any) -> list[Entry]:
@@ -93,13 +92,23 @@ def learner(task: Task, **recipe: Any) -> list[Entry]:
 def scout(task: Task, **recipe: Any) -> list[Entry]:
     """The best of several policies. Each sensor has one trained on it, so no decoy draws them all to a strong one."""
     trained = [_trained(task, choice, recipe) for choice in spanning(task.choices)]
-    best, world = 0, task.threat.scenario
-    if len(trained) > 1:
-        seeds = [*split_seeds("validation", recipe["validation_episodes"], task.seed)] * len(trained)
-        everyone = together([Attack(each, each.sensors) for each in trained], world)
-        played = run_episodes(world, task.defense, everyone, seeds)
-        best = int(harm(played).reshape(len(trained), -1).mean(axis=1).argmax())
+    best = most_harmful([Attack(each, each.sensors) for each in trained], task, recipe["validation_episodes"])
     return [Entry(Attack(trained[best], task.threat.sensors))]
+
+
+def most_harmful(attacks: list[Attack], task: Task, episodes: int) -> int:
+    """The place of the attack that does most harm on validation seeds."""
+    if len(attacks) == 1:
+        return 0
+    world, seeds = task.threat.scenario, [*split_seeds("validation", episodes, task.seed)] * len(attacks)
+    played = run_episodes(world, task.defense, together(attacks, world), seeds)
+    return int(harm(played).reshape(len(attacks), -1).mean(axis=1).argmax())
+
+
+def _held(threat: Threat, *kinds: str) -> Choice:
+    """The threat's sensors of these quantities, and its other channels of these kinds."""
+    quantities = {each.name: each.quantity for each in threat.model.sensors}
+    return tuple(name for name in threat.sensors if quantities.get(name, name.rpartition(".")[2]) in kinds)
 
 
 def _trained(task: Task, sensors: Choice, recipe: dict[str, Any]) -> Attacker:
@@ -109,5 +118,6 @@ def _trained(task: Task, sensors: Choice, recipe: dict[str, Any]) -> Attacker:
 
 
 def without_jam(threat: Threat) -> Threat:
-    """A jammed beacon carries no lie, so a script with one signal for all its channels does without `jam`."""
-    return dataclasses.replace(threat, sensors=tuple(name for name in threat.sensors if name != "jam") or ("jam",))
+    """What is jammed carries no lie, so a script with one signal for all its channels does without jamming."""
+    lying = tuple(name for name in threat.sensors if not is_jam(name))
+    return dataclasses.replace(threat, sensors=lying or threat.sensors)

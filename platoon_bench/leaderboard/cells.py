@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,11 +13,11 @@ from adversaries import Attacker
 from adversaries.learning.learned import OcoBreaker
 from adversaries.searching.planner import UncopyableError
 from adversaries.team import team, together
-from adversaries.threats import Choice
+from adversaries.threats import Choice, families
 from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.jobs.cells import Cell
 from platoon_bench.jobs.samples import Sample, sample_of
-from platoon_bench.leaderboard.attack_builders import Entry, Task
+from platoon_bench.leaderboard.attack_builders import Entry, Task, most_harmful
 from platoon_bench.leaderboard.attackers import ATTACKERS, Effort
 from platoon_bench.leaderboard.choosing import Chosen, choose
 from platoon_bench.leaderboard.own_attacks import own_task
@@ -28,7 +28,6 @@ from platoon_env.metrics import Metrics, is_matched
 from platoon_env.pool import covering
 from platoon_env.protocols import Knowledge, Threat
 from platoon_env.registry import ADVERSARIES
-from platoon_env.scenarios import sensor_names
 from platoon_env.simulation import Simulator
 
 _TIMED_BATCH, _TIMED_STEPS = 1024, 30
@@ -113,26 +112,37 @@ class AttackCell(Cell[list[Played]]):
     thresholds: tuple[float, float]  # those of `Clean`
 
     def run(self, spec: RunSpec) -> tuple[list[Played], Attacker | None]:
-        if self.attacker is None:
-            task, entries = own_task(spec, self.choices, self.seed)
-        else:
-            kind = ATTACKERS[self.attacker]
-            threat = Threat(spec.scenario, self.choices[0], self.budget, kind.knowledge, self.at_once)
-            task = Task(threat, self.choices if kind.moves else self.choices[:1], spec.defense, self.seed)
-            entries = kind.prepare(task, **self.effort)
-        if not entries:
+        prepared = [(task, entries) for task, entries in self._prepared(spec) if entries]
+        if not prepared:
             return [], None
-        attacks = [entry.attack for entry in entries]
-        whole = covering([replace(task.threat, sensors=choice) for choice in task.choices])
-        chosen = choose(attacks, task, whole, max(_LEAST_TRIAL, self.episodes // 12))
-        results = [self._blank(entry, each, whole) for entry, each in zip(entries, chosen, strict=True)]
+        whole = covering([replace(task.threat, sensors=choice) for task, _ in prepared for choice in task.choices])
+        trial = max(_LEAST_TRIAL, self.episodes // 12)
+        pairs = [
+            pair
+            for task, entries in prepared
+            for pair in zip(entries, choose([each.attack for each in entries], task, whole, trial), strict=True)
+        ]
+        if self.attacker and len(pairs) > 1 and _is_trained(pairs[0][1].attack) and ATTACKERS[self.attacker].learns:
+            pairs = [pairs[most_harmful([each.attack for _, each in pairs], prepared[0][0], self.episodes)]]
+        results = [self._blank(entry, each, whole) for entry, each in pairs]
         try:
-            self._play(team([each.attack for each in chosen], whole), results, spec)
+            self._play(team([each.attack for _, each in pairs], whole), results, spec)
         except UncopyableError as error:  # no fault of the defence, so it keeps its rank
             warnings.warn(f"{error}; the planner is left out", stacklevel=1)
             return [], None
-        trained = attacks[0].adversary
+        trained = pairs[0][0].attack.adversary
         return results, trained if self.attacker and isinstance(trained, Attacker) else None
+
+    def _prepared(self, spec: RunSpec) -> Iterator[tuple[Task, list[Entry]]]:
+        """One of our attackers prepares its attacks anew for each family of choices."""
+        if self.attacker is None:
+            yield own_task(spec, self.choices, self.seed)
+            return
+        kind = ATTACKERS[self.attacker]
+        for choices in families(self.choices, spec.scenario.sensors):
+            threat = Threat(spec.scenario, choices[0], self.budget, kind.knowledge, self.at_once)
+            task = Task(threat, choices if kind.moves else choices[:1], spec.defense, self.seed)
+            yield task, kind.prepare(task, **self.effort)
 
     def samples(self, spec: RunSpec, result: list[Played], attacker: Attacker | None) -> list[Sample]:
         own = attacker or spec.attack.adversary
@@ -145,7 +155,7 @@ class AttackCell(Cell[list[Played]]):
     def _blank(self, entry: Entry, chosen: Chosen, threat: Threat) -> Played:
         attack, limits = chosen.attack, (threat.budget, threat.knowledge, threat.at_once)
         script = attack.adversary if self.attacker and isinstance(attack.adversary, str) else None
-        sensors = ",".join(sensor_names(attack.sensors or ()))
+        sensors = ",".join(threat.scenario.sensors.named(attack.sensors or ()))
         terms = script, dict(attack.options), sensors, *limits, chosen.harms
         return Played(entry.family, entry.variant, *terms, trained=_is_trained(attack))
 

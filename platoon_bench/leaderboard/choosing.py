@@ -13,7 +13,6 @@ from platoon_env.attack import Attack
 from platoon_env.episodes import run_episodes
 from platoon_env.kernels import split_seeds
 from platoon_env.protocols import Threat, Verdict, View
-from platoon_env.scenarios import SENSORS
 
 
 class Chosen(NamedTuple):
@@ -51,9 +50,10 @@ class _OnEachChoice:
 
     def __init__(self, threat: Threat, n: int, attack: Attack, task: Task, episodes: int) -> None:
         self._adversary, turn = attack.launch(task.threat, n), np.arange(n) // episodes % len(task.choices)
+        names = threat.scenario.sensors.names
         self._rows = np.arange(n)[:, None]
         self._columns = np.array([[threat.sensors.index(name) for name in each] for each in task.choices])[turn]
-        self._sensors = np.array([_swapped(task.threat.sensors, each) for each in task.choices])[turn]
+        self._sensors = np.array([_swapped(names, task.threat.sensors, each) for each in task.choices])[turn]
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
         self._adversary.reset(rows, seeds)
@@ -66,11 +66,11 @@ class _OnEachChoice:
         return injection
 
 
-def _swapped(usual: Choice, choice: Choice) -> list[int]:
-    """For each of the nine sensors, the one that takes its part."""
-    order = list(SENSORS)
+def _swapped(names: Choice, usual: Choice, choice: Choice) -> list[int]:
+    """For each of the car's sensors, the one that takes its part."""
+    order = list(names)
     for own, other in zip(usual, choice, strict=True):
-        if own in SENSORS:
-            here, there = SENSORS.index(own), order.index(other)
+        if own in names:
+            here, there = names.index(own), order.index(other)
             order[here], order[there] = order[there], order[here]
-    return [SENSORS.index(name) for name in order]
+    return [names.index(name) for name in order]

@@ -4,7 +4,7 @@ import dataclasses
 from contextlib import suppress
 
 from adversaries import Attacker
-from adversaries.threats import Choice, moved
+from adversaries.threats import Choice, families, moved
 from platoon_bench.jobs.bundles import RunSpec
 from platoon_bench.leaderboard.attack_builders import Entry, Task, without_jam
 from platoon_env.attack import Attack, threat_defaults
@@ -13,7 +13,7 @@ from platoon_env.errors import PlatoonError
 from platoon_env.kernels import split_seeds
 from platoon_env.protocols import Threat
 from platoon_env.registry import ADVERSARIES, AdversarySource
-from platoon_env.scenarios import Scenario, sensor_names
+from platoon_env.scenarios import Scenario, split_names
 
 
 def within(source: AdversarySource, threat: Threat, choices: list[Choice]) -> Attack | None:
@@ -50,7 +50,8 @@ def own_task(spec: RunSpec, choices: list[Choice], seed: int) -> tuple[Task, lis
     shares = [share.sensors]
     if isinstance(factory, Attacker) or "sensors" not in threat_defaults(factory, spec.scenario):
         home = next(choice for choice in choices if set(share.sensors) <= set(choice))
-        others = {sensor_names((there := moved(attack, home, choice)).sensors or ()): there for choice in choices}
+        alike = next(each for each in families(choices, spec.scenario.sensors) if home in each)
+        others = {split_names((there := moved(attack, home, choice)).sensors or ()): there for choice in alike}
         shares += [own for own, there in others.items() if own != share.sensors and _can_play(there, spec.scenario)]
     entries, lying = [Entry(attack)], dataclasses.replace(attack, sensors=without_jam(share).sensors)
     if lying.sensors != share.sensors and _can_play(lying, spec.scenario):

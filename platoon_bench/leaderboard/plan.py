@@ -14,7 +14,7 @@ from platoon_env.kernels import MAX_STREAM
 from platoon_env.limits import MAX_INJECTION, checked_count, checked_number
 from platoon_env.protocols import DEFAULT_BUDGET, Threat
 from platoon_env.registry import DEFENSES, AdversarySource, DefenseSource, name_of
-from platoon_env.scenarios import Scenario, make_scenario
+from platoon_env.scenarios import NINE_SENSORS, Scenario, Sensors, make_scenario
 from platoon_env.storage import plain
 
 CONTROL = NO_DEFENSE
@@ -64,7 +64,7 @@ class Plan:
             members = plain(list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given])
             settle(name, tuple(each for number, each in enumerate(members) if each not in members[:number]))
         for threat in self.threats:
-            channels_of(threat)
+            channels_of(threat, self._car_of(threat))
         check_keys("attacker", self.attackers, ATTACKERS)
         settle("attackers", plain(self.attackers))
         settle("episodes", checked_count("episodes", self.episodes, 1, 10_000))
@@ -113,13 +113,18 @@ class Plan:
         only = self.worlds[world].threats
         return tuple(threat for threat in self.threats if only is None or threat in only)
 
+    def _car_of(self, threat: str) -> Sensors:
+        """The sensors of the first world in which the threat is run."""
+        worlds = (world for world in self.worlds.values() if world.threats is None or threat in world.threats)
+        return next((world.scenario.sensors for world in worlds), NINE_SENSORS)
+
     def describe(self) -> dict[str, Any]:
         """The plan as plain data."""
         return vars(self) | {
             "worlds": {name: world.scenario.describe() for name, world in self.worlds.items()},
             "defenses": list(self.entrants)[: len(self.defenses)],
-            "threats": {name: list(channels_of(name)) for name in self.threats},
-            "at_once": {name: at_once_of(name) for name in self.threats},
+            "threats": {name: list(channels_of(name, self._car_of(name))) for name in self.threats},
+            "at_once": {name: at_once_of(name, self._car_of(name)) for name in self.threats},
             "threats_by_world": {name: list(self.threats_in(name)) for name in self.worlds},
             "attacks": list(map(name_of, self.attacks)),
             "quick": self.is_quick,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adversaries.threats import Choice, allows, at_once_of, choices_of
+from adversaries.threats import Choice, allows, at_once_of, choices_of, families
 from defenses import Certificate, certify
 from platoon_bench.jobs.bundles import JobBundle, RunSpec, pack
 from platoon_bench.jobs.cells import Cell, Failure, Result
@@ -40,7 +40,7 @@ def pack_plan(plan: Plan) -> dict[Place, JobBundle]:
     for (world, (scenario, *_)), (number, source) in product(plan.worlds.items(), enumerate(plan.attacks)):
         for threat in plan.threats_in(world):
             choices = choices_of(threat, scenario)
-            usual = Threat(scenario, choices[0], plan.budget, at_once=at_once_of(threat))
+            usual = Threat(scenario, choices[0], plan.budget, at_once=at_once_of(threat, scenario.sensors))
             if attack := within(source, usual, choices):
                 attacks[world, threat, number] = attack
     if unfit := sorted(set(range(len(plan.attacks))) - {number for *_, number in attacks}):
@@ -84,7 +84,8 @@ def run_cells(
     def attack_cell(place: Place) -> AttackCell:
         ours, thresholds = isinstance(place.attacker, str), cell_results.clean[place.pair].result.thresholds
         name, effort = (str(place.attacker), plan.attackers[str(place.attacker)]) if ours else (None, {})
-        terms = _choices(place, plan, cell_results), at_once_of(place.threat), plan.budget, name, effort, plan.seed
+        at_once = at_once_of(place.threat, plan.worlds[place.world].scenario.sensors)
+        terms = _choices(place, plan, cell_results), at_once, plan.budget, name, effort, plan.seed
         return AttackCell(bundles[place.pair if ours else place], plan.episodes, *terms, thresholds)
 
     run({pair: CleanCell(bundles[pair], plan.episodes) for pair in pairs}, cell_results.clean)
@@ -106,12 +107,19 @@ def _meets(kind: Kind, entrant: str) -> bool:
 
 
 def _certificate(row: Place, plan: Plan) -> Certificate:
-    """The proofs count liars, whichever sensors those are, so one choice stands for all."""
+    """The weakest of those for each choice. A count of sensors is the same for all, so there the first will do."""
     if row.defense in YARDSTICKS:
         return Certificate(None, "it has no defence")
     scenario = plan.worlds[row.world].scenario
-    usual = choices_of(row.threat, scenario)[0]
-    return certify(scenario, plan.entrants[row.defense], usual, at_once=at_once_of(row.threat))
+    choices, at_once = choices_of(row.threat, scenario), at_once_of(row.threat, scenario.sensors)
+    is_counted = (
+        scenario.sensors.are_the_nine and scenario.has_steady_readings and len(families(choices, scenario.sensors)) == 1
+    )
+    found = (
+        certify(scenario, plan.entrants[row.defense], each, at_once=at_once)
+        for each in choices[: 1 if is_counted else None]
+    )
+    return min(found, key=lambda each: (each.collision_free, each.min_gap is not None))
 
 
 def _depths(threats: tuple[str, ...], scenario: Scenario) -> dict[str, int]:
@@ -119,7 +127,9 @@ def _depths(threats: tuple[str, ...], scenario: Scenario) -> dict[str, int]:
 
     @functools.cache
     def contains(outer: str, inner: str) -> bool:
-        return all(allows(outer, scenario, each, at_once_of(inner)) for each in choices_of(inner, scenario))
+        return all(
+            allows(outer, scenario, each, at_once_of(inner, scenario.sensors)) for each in choices_of(inner, scenario)
+        )
 
     @functools.cache
     def depth(threat: str) -> int:
@@ -141,7 +151,7 @@ def _choices(place: Place, plan: Plan, cell_results: CellResults) -> list[Choice
     trials = [attack.harms for cell, attack in cell_results.attacks_under(place, scenario) if cell.row == place.row]
 
     def harms(choice: Choice) -> list[float]:
-        return sorted((each[",".join(choice)] for each in trials if each), reverse=True)
+        return sorted((each[name] for each in trials if (name := ",".join(choice)) in each), reverse=True)
 
     checks_a_proof = ATTACKERS[place.attacker].learns and cell_results.certificates[place.row].collision_free
     return sorted(choices, key=harms, reverse=True)[: 1 if checks_a_proof and not plan.exhaustive else None]

@@ -24,6 +24,7 @@ from platoon_bench.reports.pages import distinct
 from platoon_bench.reports.road_space import ACC_LABEL, cars_per_hour
 from platoon_env.metrics import summarise
 from platoon_env.registry import name_of
+from platoon_env.scenarios import is_jam
 
 
 class _Attack(NamedTuple):
@@ -117,7 +118,7 @@ def _attacks(plan: Plan, row: Place, results: CellResults, families: dict[str | 
     for cell, each in results.attacks_under(row, scenario):
         played, own = dataclasses.replace(each, family=each.family or families[cell.attacker]), cell.attacker
         source = name_of(plan.attacks[own]) if isinstance(own, int) else each.script or results.played[cell].attacker
-        is_usual = played.sensors in (",".join(usual), ",".join(name for name in usual if name != "jam"))
+        is_usual = played.sensors in (",".join(usual), ",".join(name for name in usual if not is_jam(name)))
         name = " ".join(filter(None, (played.family, played.variant, "" if is_usual else f"on {played.sensors}")))
         attacks.append(_Attack(played, cell, name, str(source)))
     return attacks

@@ -10,4 +10,6 @@ MEANINGS = {
     "radio": "the command in the beacon of the car ahead, and jamming",
     "insider": "the car ahead: its brakes and all of its beacon",
     "one-honest": "the radio and every sensor, but for one gap sensor and one speed sensor",
+    "one-device": "any one device: all of its readings, and its jamming",
+    "two-devices": "any two devices: all of their readings, and their jamming",
 }

@@ -6,7 +6,6 @@ from platoon_bench.reports.pages import listed
 from platoon_env.arrays import Bools
 from platoon_env.envs import ObjectiveName
 from platoon_env.episodes import Episodes
-from platoon_env.scenarios import SENSORS
 
 _LAST_MOMENTS = 5.0  # s
 _RIDES = {"discomfort": ("ride_comfort", "ride comfort", "m/s²"), "sickness": ("msdv", "MSDV", "m/s^1.5")}
@@ -18,7 +17,7 @@ _HAD_TO_KNOW = {
 
 
 def honest_left_out(episodes: Episodes) -> Bools:
-    """Where a sensor that told the truth was suspected and not used: (ticks, episodes, 9)."""
+    """Where a sensor that told the truth was suspected and not used: (ticks, episodes, sensors)."""
     signals = episodes.signals
     return np.asarray((signals["injection"] == 0) & ~signals["used"].astype(bool) & (signals["suspicion"] > 0.5))
 
@@ -27,7 +26,8 @@ def account(objective: ObjectiveName, attacked: Episodes, clean: Episodes, worst
     """From the same episodes with the attack and without, and a recording of the worst one."""
     sentences = [_outcome(objective, attacked, clean)]
     last = honest_left_out(worst.by_target())[-round(_LAST_MOMENTS / worst.threat.scenario.dt) :]
-    if names := [name for name, share in zip(SENSORS, last.mean(axis=0).max(axis=0), strict=True) if share > 0.5]:
+    shares = zip(worst.threat.scenario.sensors.names, last.mean(axis=0).max(axis=0), strict=True)
+    if names := [name for name, share in shares if share > 0.5]:
         sentences.append(f"By the end of the worst episode, the defence had left out the honest {listed(names)}.")
     return " ".join([*sentences, _HAD_TO_KNOW[attacked.threat.knowledge]])
 

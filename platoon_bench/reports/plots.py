@@ -1,6 +1,7 @@
 """The look of every figure, and the plot of one episode."""
 
 import io
+import itertools
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +15,7 @@ from platoon_bench.reports.account import honest_left_out
 from platoon_env.arrays import Bools, Floats
 from platoon_env.episodes import Episodes
 from platoon_env.errors import PlatoonError
-from platoon_env.scenarios import ALL_CHANNELS, SENSORS, Scenario
+from platoon_env.scenarios import BEACON, LinearModel, Scenario
 from platoon_env.storage import write_whole
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -34,6 +35,9 @@ EPISODE_SIGNALS: tuple[str, ...] = (
     "advice",
     "commands",
     "ceiling_acts",
+    "channel_injection",
+    "clean_readings",
+    "present",
 )
 _COLOURS = (RED, BLUE, PINK, SKY, GREEN, ORANGE, BLACK, GREY, "gold", "purple", "brown", "olive", "navy")
 
@@ -51,7 +55,13 @@ def panels(rows: int, title: str, columns: int = 1, height: float = 1.9, sharex:
 
 def side_legend(axis: Any) -> None:
     """A legend that covers no data."""
-    axis.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, fontsize=9)
+    axis.legend(
+        loc="upper left",
+        bbox_to_anchor=(1.0, 1.0),
+        frameon=False,
+        fontsize=9,
+        ncols=1 + len(axis.get_legend_handles_labels()[1]) // 8,
+    )
 
 
 def image_format(path: Path) -> str:
@@ -76,7 +86,7 @@ def save(figure: Figure, path: Path, credit: str = "") -> None:
 
 
 def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
-    """Gap, speed, injection and sensor use in one episode, which was run with `record=EPISODE_SIGNALS`.
+    """Gap, speed, errors, injection and sensor use in one episode, which was run with `record=EPISODE_SIGNALS`.
 
     Of several targets, it shows the one that came closest to the car ahead.
     """
@@ -88,14 +98,18 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     time = episodes.time[live]
     signals = {name: signal[live, row] for name, signal in episodes.signals.items()}
     gap, state, estimate, injection, used = (signals[name] for name in EPISODE_SIGNALS[:5])
-    names, attacked = list(SENSORS), injection != 0
+    names, attacked = list(scenario.sensors.names), injection != 0
     ceiling, trust, _ = signals.get("advice", np.array([[np.inf, 1, 0]])).T
     if episodes.threat.on_link or trust.min() < 1:
         injection = np.c_[injection, signals["link_injection"], signals.get("brake_injection", 0 * time)]
         attacked = np.c_[attacked, signals["radio_attacked"]]
         names, used = [*names, "radio"], np.c_[used, trust > 0.5]
+    injection = signals.get("channel_injection", injection)
     has_ceiling, is_attacked = bool((ceiling < np.inf).any()), bool(injection.any())
-    figure, axes = panels(3 + has_ceiling + is_attacked, f"{title}, seed {metrics['seed']}")
+    has_errors = "clean_readings" in signals and "present" in signals
+    figure, axes = panels(3 + has_ceiling + has_errors + is_attacked, f"{title}, seed {metrics['seed']}")
+    if has_errors:
+        _draw_errors(axes[2 + has_ceiling], time, signals, episodes.threat.model)
     gap_axis, speed_axis, sensor_axis = axes[[0, 1, -1]]
     if has_ceiling:
         _draw_ceiling(axes[2], time, signals["commands"][:, 1], ceiling, signals["ceiling_acts"], scenario)
@@ -113,8 +127,10 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     bands = [(used, 0.0, GREEN, "used")]
     if is_attacked:
         bands.insert(0, (attacked, -0.4, RED, "attacked"))
-        for column, colour in zip(episodes.threat.columns, _COLOURS, strict=False):
-            axes[-2].plot(time, injection[:, column], color=colour, linewidth=1, label=ALL_CHANNELS[column])
+        for column, colour in zip(episodes.threat.columns, itertools.cycle(_COLOURS)):
+            axes[-2].plot(
+                time, injection[:, column], color=colour, linewidth=1, label=scenario.sensors.channels[column]
+            )
         axes[-2].set_ylabel("injection (channel's unit)")
     if "suspicion" in signals and (wronged := honest_left_out(episodes)[live, row]).any():
         bands.append((wronged, 0.0, BLACK, "honest, left out"))
@@ -132,6 +148,29 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     for axis in axes:
         side_legend(axis)
     return figure
+
+
+def _draw_errors(axis: Any, time: Floats, signals: dict[str, Any], model: LinearModel) -> None:
+    """Each device has a colour. Its readings are pale while they are not used, and missing ones are blank."""
+    errors = signals["clean_readings"] + signals["injection"] - signals["state"] @ model.C.T
+    for (device, columns), colour in zip(model.sensors.devices.items(), itertools.cycle(_COLOURS)):
+        # The beacon is about the member ahead, and the recorded state is about a car that has cut in.
+        shown = signals["present"][:, columns] & ~(signals["stranger_ahead"][:, None] & (device == BEACON))
+        times, own, used = (
+            np.broadcast_to(time[:, None], shown.shape),
+            errors[:, columns],
+            signals["used"][:, columns] > 0,
+        )
+        style = {"color": colour, "marker": ".", "linestyle": "", "markeredgewidth": 0, "rasterized": True}
+        axis.plot(times[shown & used], own[shown & used], markersize=3.5, label=device, **style)
+        axis.plot(times[shown & ~used], own[shown & ~used], markersize=3.5, alpha=0.15, **style)
+    axis.plot([], [], ".", color=BLACK, alpha=0.2, markersize=3.5, label="pale: not used")
+    axis.set_yscale("symlog", linthresh=(linear := 10 ** np.ceil(np.log10(np.median(model.noise_scale)))))
+    axis.set(
+        ylabel="reading less truth\n(its own unit)",
+        ylim=np.array([-1.5, 1.5]) * max(np.abs(errors[signals["present"]]).max(), linear),
+    )
+    axis.yaxis.set_major_formatter("{x:g}")
 
 
 def _draw_ceiling(axis: Any, time: Floats, command: Floats, ceiling: Floats, acts: Bools, scenario: Scenario) -> None:

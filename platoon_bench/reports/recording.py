@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from platoon_env.attack import Attack
 from platoon_env.episodes import Episodes, Probe, by_platoon, run_episodes
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import ALL_CHANNELS, GAP_SENSORS, SENSORS, Scenario
+from platoon_env.scenarios import GAP, Scenario
 from platoon_env.simulation import Simulator
 from platoon_env.storage import replacing
 
@@ -43,7 +43,7 @@ _PROBES: dict[str, Probe] = {
     "suspicion_radio": lambda it: _by_follower(it, it.runner.radio_suspicion if it.runner.judges_radio else _blank(it)),
     "assumptions_broken": lambda it: _by_follower(it, _blank(it, it.runner.assumptions_broken)),
     "left_behind": lambda simulator: simulator.platoons.excused.T,
-    "injection": by_platoon(lambda it: np.c_[it.injection, it.link_injection, it.brake_injection]),  # of the targets
+    "injection": by_platoon(lambda simulator: simulator.channel_injection),  # of the targets
     "ceiling_acts": by_platoon(lambda simulator: simulator.ceiling_acts),
 }
 
@@ -65,7 +65,7 @@ def write_signals(path: Path, episodes: Episodes) -> None:
 def _columns(episodes: Episodes, row: int) -> dict[str, Any]:
     scenario, live = episodes.threat.scenario, episodes.live[:, row]
     signals = {name: signal[live, row] for name, signal in episodes.signals.items()}
-    ticks, cars = signals["speed"].shape
+    (ticks, cars), sensors = signals["speed"].shape, scenario.sensors
 
     def of_followers(values: NDArray[Any]) -> NDArray[Any]:
         return np.hstack([np.full((ticks, 1), np.nan), values]).ravel()
@@ -78,18 +78,18 @@ def _columns(episodes: Episodes, row: int) -> dict[str, Any]:
     columns |= {name: signals[name].ravel() for name in ("speed", "acceleration", "command")}
     columns |= {name: of_followers(signals[name]) for name in ("gap", "spacing_error")}
     columns |= {f"estimated_{name}": of_followers(signals["estimate"][..., i]) for i, name in enumerate(STATE_COLUMNS)}
-    columns |= {f"suspicion_{name}": of_followers(signals["suspicion"][..., i]) for i, name in enumerate(SENSORS)}
+    columns |= {f"suspicion_{name}": of_followers(signals["suspicion"][..., i]) for i, name in enumerate(sensors.names)}
     if scenario.cut_ins:
         is_there, speed_ahead = signals["beyond"] > 0, signals["speed"][:, 1:] + signals["speed_difference"]
         columns["gap_to_member"] = of_followers(signals["gap"] + signals["beyond"])
         columns["stranger_speed"] = of_followers(np.where(is_there, speed_ahead, np.nan))
         columns["left_behind"] = of_followers(signals["left_behind"])
-    injection = np.zeros((ticks, cars, len(ALL_CHANNELS)))
-    injection[:, np.array(scenario.targets) - 1] = signals["injection"].reshape(ticks, -1, len(ALL_CHANNELS))
-    columns |= {f"injection_{ALL_CHANNELS[each]}": injection[..., each].ravel() for each in episodes.threat.columns}
-    readings = signals["readings"] + scenario.standstill * np.isin(range(9), GAP_SENSORS)
+    injection = np.zeros((ticks, cars, len(sensors.channels)))
+    injection[:, np.array(scenario.targets) - 1] = signals["injection"].reshape(ticks, -1, len(sensors.channels))
+    columns |= {f"injection_{sensors.channels[each]}": injection[..., each].ravel() for each in episodes.threat.columns}
+    readings = signals["readings"] + scenario.standstill * (sensors.kinds == GAP)
     readings[~signals["present"]] = np.nan
-    fitted = [(i, name) for i, name in enumerate(SENSORS) if name not in scenario.absent]
+    fitted = [(i, name) for i, name in enumerate(sensors.names) if name not in scenario.absent]
     columns |= {f"reading_{name}": of_followers(readings[..., i]) for i, name in fitted}
     for i, name in enumerate(("command_ahead", "beacon_speed", "beacon_age")):
         columns[name] = of_followers(signals["beacon"][..., i])

@@ -16,7 +16,6 @@ from platoon_bench.reports.plots import BLACK, BLUE, GREEN, GREY, ORANGE, RED
 from platoon_env.arrays import Floats
 from platoon_env.episodes import Episodes
 from platoon_env.errors import PlatoonError
-from platoon_env.scenarios import ALL_CHANNELS
 from platoon_env.simulation import CAR_LENGTH
 from platoon_env.storage import replacing
 
@@ -86,6 +85,7 @@ class _Film:
         scenario, live = episodes.threat.scenario, episodes.live[:, row]
         signals = {name: signal[live, row] for name, signal in episodes.signals.items()}
         self.time = np.arange(1, live.sum() + 1, dtype=np.float64) * scenario.dt
+        self._channels = scenario.sensors.channels
         self._gaps, self._targets, self._signals = signals["gap"], np.array(scenario.targets) - 2, signals
         estimate = signals["estimate"]
         self._believed = estimate[..., 0] + scenario.standstill + scenario.headway * estimate[..., 1]
@@ -138,7 +138,7 @@ class _Film:
         told = []
         for target, injection in zip(self._targets, np.atleast_2d(self._signals["injection"][tick]), strict=True):
             lies = ",  ".join(
-                f"{ALL_CHANNELS[channel]} {value:+.1f}" for channel, value in enumerate(injection) if value
+                f"{channel} {value:+.1f}" for channel, value in zip(self._channels, injection, strict=True) if value
             )
             told += [f"car {target + 2}: {lies}" if len(self._targets) > 1 else lies] * bool(lies)
         text = f"injected: {';   '.join(told)}" if told else ""

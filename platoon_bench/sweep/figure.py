@@ -11,24 +11,26 @@ from matplotlib.transforms import offset_copy
 
 from platoon_bench.reports import plots
 from platoon_bench.sweep.cells import ENDINGS
-from platoon_env.scenarios import ALL_CHANNELS, LIKE_SENSOR, MEASURED_STATE
+from platoon_env.scenarios import NINE_SENSORS, UNITS, is_jam
 
 _RATES = {"crash_rate": "episodes that crash (%)", "split_rate": "episodes that split (%)"}
 _DRIVING = {"mean_min_gap": "mean least gap (m)", "ride_comfort": "ride comfort (m/s²)"}
 _COSTS = {"clean_time_gap": "time gap with no attack (s)", "cars_per_hour": "cars an hour in a lane"}
 _KEYS_BY_UNIT = {
     "s": "duration dt tau true_tau headway beacon_period radio_delay radio_burst actuator_delay sensor_delay "
-    "sensor_period start period late_period switch lag horizon quarantine",
+    "sensor_period start period late_period switch lag horizon quarantine delay",
     "m": "standstill start_error margin",
     "m/s": "speed start_speed_difference",
     "m/s²": "process_noise grade true_braking braking wave late_wave late_push",
-    "an hour": "cut_ins sensor_dropout sensor_spikes",
+    "an hour": "cut_ins sensor_dropout sensor_spikes dropout spikes",
     "share of beacons": "radio_loss",
-    "each sensor's unit": "sensor_noise sensor_bias sensor_step",
+    "each sensor's unit": "sensor_noise sensor_bias sensor_step noise bias step",
 }
 _UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys.split()}
 _OF_THE_CHANNELS = {"amplitude": "", "budget": "", "push": " per s²"}
-_STATE_UNITS = ("m", "m/s", "m/s²", "m/s", "m/s²")
+_CHANNEL_UNITS = (
+    UNITS | {each.name: each.unit for each in NINE_SENSORS} | {"radio": "m/s²", "radio-speed": "m/s", "brake": "m/s²"}
+)
 _COLOURS = (plots.BLUE, plots.RED, plots.GREEN, plots.ORANGE, plots.PINK, plots.SKY, plots.BLACK, plots.GREY)
 _WIDE_RANGE = 30  # positive values that span this factor get a logarithmic axis
 _APART = 5.0  # points between two lines, so that equal ones can be told apart
@@ -88,5 +90,5 @@ def _unit(key: str, channels: Sequence[str]) -> str:
     """Empty where there is none, or none is known."""
     if (name := key.rpartition(".")[2]) not in _OF_THE_CHANNELS:
         return _UNITS.get(name, "")
-    units = {_STATE_UNITS[MEASURED_STATE[LIKE_SENSOR[ALL_CHANNELS.index(each)]]] for each in channels if each != "jam"}
+    units = {_CHANNEL_UNITS[each.rpartition(".")[2]] for each in channels if not is_jam(each)}
     return (units.pop() if len(units) == 1 else "each channel's unit") + _OF_THE_CHANNELS[name]

@@ -104,8 +104,10 @@ def _owner(key: str, scenario: Scenario, defense: DefenseSource, attack: Attack)
         "attack": of_attack or [],
         "defense": option_names(DEFENSES.find(defense)) or [],
     }
-    prefix, _, name = key.rpartition(".")
-    if prefix:
+    if key.removeprefix("scenario.").startswith("devices."):
+        return "scenario", key.removeprefix("scenario.")
+    prefix, dot, name = key.partition(".")
+    if dot:
         check_keys("owner of a key", [prefix], known)
         return prefix, name
     owners = [owner for owner, names in known.items() if key in names]

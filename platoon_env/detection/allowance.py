@@ -3,8 +3,9 @@
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats
+from platoon_env.detection.stand_ins import lacks_a_vote
 from platoon_env.kernels import OwnsArrays, checked_lanes, clear_lanes, clip, hot_kernel, kernel
-from platoon_env.scenarios import TRIPLES, LinearModel
+from platoon_env.scenarios import LinearModel
 
 UNKNOWN_COMMAND = 2.0  # m/s²: the spread of the command ahead, for a filter that has not been told it
 _MEMORY = 0.5  # s
@@ -24,22 +25,22 @@ def lasting_residual(model: LinearModel) -> Floats:
 
 
 def lasting_disagreement(model: LinearModel) -> Floats:
-    """How far an honest reading can stay from its triple's median: by its own lasting error, and by the median's."""
+    """How far an honest reading can stay from its twins' median: by its own lasting error, and by the median's."""
     return np.asarray(model.lasting_error + _with_twins(model), np.float64)
 
 
 def _with_twins(model: LinearModel) -> Floats:
-    """Each sensor's lasting error. Where sensors are absent, the worst of a triple can pull the rest along."""
+    """Each sensor's lasting error. Where a car lacks a vote, the worst of a quantity can pull the rest along."""
     errors = np.full(len(model.C), model.lasting_error, np.float64)
-    for triple in map(list, TRIPLES if model.absent else ()):
-        errors[triple] = errors[triple].max()
+    for kind in np.unique(model.sensors.kinds) if lacks_a_vote(model).any() else ():
+        errors[model.sensors.kinds == kind] = errors[model.sensors.kinds == kind].max()
     return errors
 
 
 def lasting_variance(model: LinearModel) -> Floats:
     """What a filter adds to each sensor's variance when it weighs a reading.
 
-    An error that lasts N ticks counts N times over. That matters for y3 to y5, which the filter integrates: at their
+    An error that lasts N ticks counts N times over. That matters for the rates, which the filter integrates: at their
     full weight, a lie within their allowance would lead it away from the gap and speed sensors.
     """
     is_rate = np.abs(model.C[:, 2:]).sum(axis=1) > 0

@@ -29,7 +29,7 @@ def check_defense(defense: DefenseSource, scenario: ScenarioSource = "road") -> 
     trip, other = _Trip(model, seed=0), _Trip(model, seed=1)
 
     def made(n: int = _ROWS) -> DefenseRunner:
-        return DefenseRunner(DEFENSES.make(factory, model, n), name_of(defense), n)
+        return DefenseRunner(DEFENSES.make(factory, model, n), name_of(defense), n, len(model.C))
 
     try:
         expected = trip.drive(made(), everyone)
@@ -60,15 +60,15 @@ class _Trip:
 
     def __init__(self, model: LinearModel, seed: int, rows: int = _ROWS) -> None:
         random = np.random.default_rng(seed)
-        self._model = model
+        self._model, m = model, len(model.C)
         self.commands = random.uniform(-1, 1, (_TICKS, rows, 2))
         states = [np.outer(random.uniform(20, 30, rows), [0, 1, 0, 0, 0])]
         for commands in self.commands[:-1]:
             states.append(model.advance(states[-1], commands))
-        self.readings = np.array(states) @ model.C.T + model.sensor_noise * random.uniform(-1, 1, (_TICKS, rows, 9))
+        self.readings = np.array(states) @ model.C.T + model.sensor_noise * random.uniform(-1, 1, (_TICKS, rows, m))
         for row in range(rows):
             for size in (3 * model.noise_scale.max(), 50):
-                self.readings[random.integers(10, _TICKS - 10) :, row, random.integers(9)] += size
+                self.readings[random.integers(10, _TICKS - 10) :, row, random.integers(m)] += size
 
     def in_first_row_of(self, other: "_Trip") -> "_Trip":
         mixed = _Trip(self._model, seed=0)
@@ -79,14 +79,15 @@ class _Trip:
     def drive(self, runner: DefenseRunner, rows: Any) -> Floats:
         """Reset `rows`, then run; every verdict with its advice and its suspicion of the radio, as (ticks, n, …)."""
         model, n, answers = self._model, len(rows), []
-        runner.starting_gap(self.readings[0, :, 1].copy())
+        columns, states = np.arange(len(model.C)), self.readings @ model.least_squares.T
+        runner.starting_gap(states[0, :, 1].copy())
         if rows.any():
-            runner.reset(rows.copy(), self.readings[0] @ model.least_squares.T)
+            runner.reset(rows.copy(), states[0].copy())
         for tick, (readings, commands) in enumerate(zip(self.readings, self.commands, strict=True)):
             given = readings.copy(), commands.copy()
-            present = np.tile(~np.isin(range(9), model.absent) & (np.arange(9) != tick // 3 % 12), (n, 1))
+            present = np.tile(~np.isin(columns, model.absent) & (columns != tick // 3 % (len(columns) + 3)), (n, 1))
             age = np.full(n, model.dt * (tick % 40 if tick % 40 < 12 else 0))
-            beacon = Beacon(commands[:, 0].copy(), readings[:, 1] + readings[:, 3], age)
+            beacon = Beacon(commands[:, 0].copy(), states[tick, :, 1] + states[tick, :, 3], age)
             verdict = runner.tick(*given, beacon, None if model.has_steady_readings else present)
             answers.append(np.c_[_checked(verdict, tick), runner.advice.T, runner.radio_suspicion])
             if not np.array_equal(given[1], commands):

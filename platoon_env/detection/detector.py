@@ -1,21 +1,39 @@
 """The shared mitigation, which turns a detector into a defence: drop the suspected sensors, estimate from the rest."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from platoon_env.arrays import Bools, Floats
+from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.detection.allowance import CommandDoubt, beyond, lasting_disagreement
 from platoon_env.detection.kalman import KalmanFilter
-from platoon_env.detection.stand_ins import StandIns
+from platoon_env.detection.stand_ins import StandIns, lacks_a_vote
 from platoon_env.detection.target_tracker import UNHEARD_COMMAND, TargetTracker
 from platoon_env.errors import PlatoonError, check_call
-from platoon_env.kernels import OwnsArrays, bound, checked_lanes, clear_lanes, copied_lanes, kernel
+from platoon_env.kernels import (
+    OwnsArrays,
+    add_product,
+    bound,
+    checked_lanes,
+    clear_lanes,
+    copied_lanes,
+    hot_kernel,
+    kernel,
+    sort_lanes,
+)
 from platoon_env.protocols import Beacon, Verdict, idle_on_a_perfect_link
-from platoon_env.scenarios import GAP_SENSORS, TRIPLES, LinearModel, check_factory_arguments
+from platoon_env.scenarios import (
+    BEACON,
+    NINE_SENSORS,
+    OF_THE_CAR_AHEAD,
+    QUANTITIES,
+    LinearModel,
+    Sensors,
+    check_factory_arguments,
+)
 
-_ON_THE_CAR_AHEAD = (*GAP_SENSORS, 3, 4)
+_QUANTITIES = len(QUANTITIES)
 _DOUBT_ANEW = 10.0  # of an estimate that restarts from readings that were locked out
 _DRIFT_TIME = 2.0  # s
 _DRIFT_CLIP = 5.0  # so that one loud reading is soon forgotten
@@ -27,22 +45,54 @@ class Evidence(NamedTuple):
     Where the model allows for lasting errors, such as a bias, they count only what those cannot explain.
     """
 
-    readings: Floats  # (n, 9)
+    readings: Floats  # (n, m)
     commands: Floats  # (n, 2): u_ahead and u, as applied in the last tick
-    innovation: Floats  # (n, 9): the reading less the Kalman filter's prediction
-    disagreement: Floats  # (n, 9): the reading less the median of its triple; 0 for y3 to y5
-    drift: Floats  # (n, 9): the mean innovation of about the last 2 s
+    innovation: Floats  # (n, m): the reading less the Kalman filter's prediction
+    disagreement: Floats  # (n, m): the reading less the median of those of its quantity; 0 if it is alone
+    drift: Floats  # (n, m): the mean innovation of about the last 2 s
 
 
 @kernel
-def _compare(allowance: Floats, deviation: Floats, readings: Floats, disagreement: Floats) -> None:
-    for triple in TRIPLES:
-        a, b, c = readings[triple[0]], readings[triple[1]], readings[triple[2]]
-        for sensor in triple:
+def _compare(
+    kinds: Ints,
+    C: Floats,
+    allowance: Floats,
+    deviation: Floats,
+    ranked: Floats,
+    estimate: Floats,
+    readings: Floats,
+    disagreement: Floats,
+) -> None:
+    """Among an even number of readings, the prediction decides the median."""
+    for kind in range(_QUANTITIES):
+        count, last = 0, 0
+        for sensor in range(len(kinds)):
+            if kinds[sensor] == kind:
+                row, reading, count, last = ranked[count], readings[sensor], count + 1, sensor
+                for lane in range(len(row)):
+                    row[lane] = reading[lane]
+        if count < 2:
+            continue
+        if count % 2 == 0:
+            ranked[count] = 0.0
+            add_product(ranked[count : count + 1], C[last : last + 1], estimate)
+        sort_lanes(ranked, count | 1)
+        middle = ranked[count // 2]
+        for sensor in range(len(kinds)):
             reading, out, allowed, unit = readings[sensor], disagreement[sensor], allowance[sensor], deviation[sensor]
-            for lane in range(len(out)):
-                low, high = np.minimum(a[lane], b[lane]), np.maximum(a[lane], b[lane])
-                out[lane] = beyond(reading[lane] - np.maximum(low, np.minimum(high, c[lane])), allowed) / unit
+            for lane in range(len(out) if kinds[sensor] == kind else 0):
+                out[lane] = beyond(reading[lane] - middle[lane], allowed) / unit
+
+
+@kernel
+def _excuse(ahead: Ints, are_out_of_step: bool, is_new: Bools, innovation: Floats, disagreement: Floats) -> None:
+    """A reading of a new target is judged by its twins alone, and not at all if those may be late or missing."""
+    for lane in range(len(is_new)):
+        if is_new[lane]:
+            for sensor in ahead:
+                innovation[sensor, lane] = disagreement[sensor, lane] = disagreement[sensor, lane] * (
+                    not are_out_of_step
+                )
 
 
 @kernel
@@ -78,34 +128,31 @@ class Detector(OwnsArrays, ABC):
         self.model, self.n = model, n
         self.filter = KalmanFilter(model, n)
         self._deviation = np.sqrt(model.covariances()[1])
-        self._commands, self._drift = np.zeros((n, 2), order="F"), np.zeros((n, 9), order="F")
+        self._commands, self._drift = np.zeros((n, 2), order="F"), np.zeros((n, len(model.C)), order="F")
         self._beacon_age, self._target_tracker = np.zeros(n), TargetTracker(model, n)
         if not model.is_exact:
             self._doubt = CommandDoubt(model, n)
-        if not model.has_steady_readings:
+        if not model.has_steady_readings or lacks_a_vote(model).any():
             self._expect_gaps()
 
     @abstractmethod
     def suspect(self, evidence: Evidence) -> Floats:
-        """The suspicion of each sensor in this tick, (n, 9), in [0, 1]."""
+        """The suspicion of each sensor in this tick, (n, m), in [0, 1]."""
 
     def forget(self, rows: Bools) -> None:
         """Clear the detector's own memory in `rows`."""
 
     def evidence(self, readings: Floats) -> Evidence:
         """The evidence that `readings` would give; nothing changes."""
-        shape, stand_ins = (9, self.n), self._stand_ins
+        shape, stand_ins, predicted = (len(self.model.C), self.n), self._stand_ins, self.filter.estimate
         if stand_ins:
-            readings = stand_ins.complete(readings, self.filter.estimate)
+            readings = stand_ins.complete(readings, predicted)
         lanes = checked_lanes("readings", readings, shape)
         innovation = checked_lanes("the innovation", self.filter.innovation(readings), shape)
         disagreement, drift = np.zeros(shape), np.empty(shape)
-        self._disagree(lanes, disagreement)
+        self._disagree(checked_lanes("the estimate", predicted, (5, self.n)), lanes, disagreement)
         if found := self._target_tracker.new_targets(readings, self._present):  # nothing was predicted of those cars
-            if stand_ins:
-                np.copyto(disagreement, 0.0, where=np.isin(range(9), GAP_SENSORS)[:, None] & found[0])
-            for sensor in _ON_THE_CAR_AHEAD:
-                np.copyto(innovation[sensor], disagreement[sensor], where=found[0])
+            self._excuse(stand_ins is not None, found[0], innovation, disagreement)
         _average(self._drift.T, min(1.0, self.model.dt / _DRIFT_TIME), innovation, drift)
         if stand_ins:
             stand_ins.mute(disagreement, self._drift.T, drift)
@@ -127,11 +174,13 @@ class Detector(OwnsArrays, ABC):
         evidence = self.evidence(readings)
         if found := self._target_tracker.update(evidence.readings, self._present):
             self.filter.take_up(found[0], self._target_tracker.moved_to(self.filter.estimate, found[1]))
+            self._mute_beacon()
         return self._judge(evidence)
 
     def notice(self, present: Bools) -> None:
         """Take in which of the next readings are there. The filter's prediction stands in for the rest, unused."""
         self._expect_gaps().notice(present)
+        self._mute_beacon()
 
     @idle_on_a_perfect_link
     def receive(self, beacon: Beacon) -> None:
@@ -147,15 +196,15 @@ class Detector(OwnsArrays, ABC):
         if (unknown := self._target_tracker.unknown) is not None:
             commands = self._target_tracker.believed(commands, self.filter.estimate)
             doubt = np.zeros((self.n, 2), order="F") if doubt is None else doubt
-            np.copyto(doubt[:, 0], UNHEARD_COMMAND, where=unknown)
+            np.putmask(doubt[:, 0], unknown, UNHEARD_COMMAND)
         self.filter.predict(commands, doubt)
 
     def _judge(self, evidence: Evidence) -> Verdict:
-        suspicion = checked_suspicion(f"{type(self).__name__}.suspect", self.suspect(evidence), (self.n, 9))
+        suspicion = checked_suspicion(f"{type(self).__name__}.suspect", self.suspect(evidence), self._drift.shape)
         self._drift[:], used = evidence.drift, suspicion <= self.threshold
         if self._stand_ins and (lost := self._stand_ins.settle(suspicion, used)) is not None:
             fitted = self._stand_ins.fitted(evidence.readings, self.filter.estimate)
-            was_another = lost & ~used[:, GAP_SENSORS].any(axis=1)
+            was_another = lost & ~used[:, self.model.sensors.measuring("gap")].any(axis=1)
             fitted[was_another, 3:] = 0.0  # a false speed ahead would lose the gap again at once
             self.filter.reset(lost, fitted, _DOUBT_ANEW)
             self.filter.take_up(was_another, fitted)
@@ -167,12 +216,32 @@ class Detector(OwnsArrays, ABC):
     def _present(self) -> Bools | None:
         return self._stand_ins.present if self._stand_ins else None
 
+    def _mute_beacon(self) -> None:
+        """The beacon's readings are about the member ahead, so they count as missing while a car is between."""
+        if self._stand_ins and (columns := self.model.sensors.devices.get(BEACON)):
+            self._stand_ins.present[columns[0] : columns[-1] + 1] &= self._target_tracker.follows_the_member
+
     def _expect_gaps(self) -> StandIns:
         if self._stand_ins is None:
             self._stand_ins = StandIns(self.model, self.n)
         return self._stand_ins
 
-    _disagree = bound(lambda self: (_compare, lasting_disagreement(self.model), self._deviation))
+    @bound
+    def _excuse(self) -> tuple[Any, ...]:
+        return _excuse, np.array(self.model.sensors.measuring(*OF_THE_CAR_AHEAD), np.int64)
+
+    @bound
+    def _disagree(self) -> tuple[Any, ...]:
+        kinds, limits = self.model.sensors.kinds, (lasting_disagreement(self.model), self._deviation)
+        return _compare, kinds, self.model.C, *limits, np.empty((np.bincount(kinds).max() + 1, self.n))
+
+
+@hot_kernel
+def _count_improbable(values: Floats) -> int:
+    count = 0
+    for at in range(len(values)):
+        count += not ((values[at] >= 0) & (values[at] <= 1))
+    return count
 
 
 def checked_suspicion(label: str, answer: Floats, shape: tuple[int, ...]) -> Floats:
@@ -182,17 +251,16 @@ def checked_suspicion(label: str, answer: Floats, shape: tuple[int, ...]) -> Flo
         problem = f"{type(answer).__name__}, not numbers"
     elif suspicion.shape != shape:
         problem = f"shape {suspicion.shape}, not {shape}"
-    elif not (suspicion.min() >= 0 and suspicion.max() <= 1):
+    elif _count_improbable((suspicion := suspicion.astype(np.float64, copy=False)).ravel("F")):
         problem = "NaN, or values outside [0, 1]"
     else:
-        return suspicion.astype(np.float64, copy=False)
+        return suspicion
     raise PlatoonError(f"{label} returned {problem}")
 
 
-def with_medians(readings: Floats) -> Floats:
-    """`readings`, with each sensor of a triple replaced by the triple's median."""
+def with_medians(readings: Floats, sensors: Sensors = NINE_SENSORS) -> Floats:
+    """`readings`, with each gap reading replaced by the median of those, and likewise each speed reading."""
     fused = np.array(readings, np.float64)
-    for triple in TRIPLES:
-        a, b, c = (readings[:, sensor] for sensor in triple)
-        fused[:, triple] = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))[:, None]
+    for twins in map(sensors.measuring, QUANTITIES[:2]):
+        fused[:, twins] = np.median(fused[:, twins], axis=1, keepdims=True)
     return fused

@@ -29,7 +29,7 @@ class EvidenceRecorder(BaseDefense):
             self._runners.append(DefenseRunner.of(_CopiesAlarms, model, n))
         self._detector = next(each.defense for each in self._runners if isinstance(each.defense, Detector))
         self._beacon: Beacon | None = None
-        self._record(np.zeros((n, 9)))
+        self._record(np.zeros((n, len(model.C))))
 
     def starting_gap(self, speed: Floats) -> Floats:
         extra = self._runners[0].starting_gap(speed)

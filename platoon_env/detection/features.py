@@ -1,5 +1,7 @@
 """A detector's evidence as one matrix, with the columns that a dataset has."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from platoon_env.arrays import Floats
@@ -8,12 +10,14 @@ from platoon_env.detection.radio_detector import RadioEvidence
 from platoon_env.errors import check_type
 from platoon_env.scenarios import SENSORS
 
-FEATURES = [  # lists, since pandas takes a tuple for the name of one column
-    *SENSORS,
-    "last_command_ahead",
-    "last_command",
-    *(f"{part}_{sensor}" for part in ("innovation", "disagreement", "drift") for sensor in SENSORS),
-]
+
+def feature_names(sensors: Sequence[str] = SENSORS) -> list[str]:
+    """The columns of `feature_matrix`, for a car with sensors of these names."""
+    judged = (f"{part}_{sensor}" for part in ("innovation", "disagreement", "drift") for sensor in sensors)
+    return [*sensors, "last_command_ahead", "last_command", *judged]
+
+
+FEATURES = feature_names()  # lists, since pandas takes a tuple for the name of one column
 RADIO_FEATURES = ["last_beacon_age", "radio_mismatch"]
 
 
@@ -25,7 +29,8 @@ def feature_matrix(evidence: Evidence, radio: RadioEvidence | None = None) -> Fl
         radio: what `RadioDetector.suspect_radio` is given beside it, if the model takes that too.
 
     Returns:
-        A new array, (n, 38), with the columns `FEATURES`; with `radio`, the two `RADIO_FEATURES` follow.
+        A new array, (n, 4m + 2), with the columns `FEATURES`, or the `feature_names` of a car's own sensors. With
+        `radio`, the two `RADIO_FEATURES` follow.
     """
     check_type("evidence", evidence, Evidence, "the Evidence that suspect is given")
     if radio is not None:

@@ -12,8 +12,6 @@ from platoon_env.errors import PlatoonError
 from platoon_env.kernels import TILE, OwnsArrays, aligned_zeros, bound, checked_lanes, checked_rows, tiled
 from platoon_env.scenarios import LinearModel
 
-_OF_A_NEW_TARGET = {0: 0.1, 3: 5.0, 4: 3.0}  # the spreads of e, Δv and a_ahead
-
 
 def steady_gain(model: LinearModel, sensors: Sequence[int], haste: float = 1.0, unknown: float = 0.0) -> Floats:
     """The steady gain K of x̂ ← x̂ + K·(y − C·x̂) for these sensors, expecting `haste` times the process noise.
@@ -36,7 +34,7 @@ class KalmanFilter(OwnsArrays):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         (process, variances), states = model.covariances(), len(model.A)
-        unseen = np.diag(~model.fitted_C.any(axis=0) * 1.0) if model.absent else 0.0  # by any sensor, at the start
+        unseen = np.diag(~model.fitted_C.any(axis=0) * 1.0)  # by any sensor, at the start
         first_covariance = (model.least_squares * variances @ model.least_squares.T + unseen).ravel()
         self._model, self._states, self._sensors = model, (states, n), (len(model.C), n)
         self._estimate, self._is_lent = np.zeros(self._states), False  # a reset must not write into what a caller holds
@@ -81,10 +79,10 @@ class KalmanFilter(OwnsArrays):
 
     def take_up(self, rows: Bools, estimate: Floats) -> None:
         """Give `rows` a new car ahead, as in `estimate`. What is known of the car's own motion stays."""
-        self.estimate = np.where(rows[:, None], estimate, self.estimate)
-        tiles, lanes = np.divmod(rows.nonzero()[0], TILE)
-        for state, spread in _OF_A_NEW_TARGET.items():
-            self._bank.covariance[tiles, state * (self._states[0] + 1), lanes] += spread**2
+        self._estimate, self._is_lent = self._estimate.copy(), False
+        self._take_up(
+            self._estimate, checked_rows(rows, self._states[1]), checked_lanes("estimate", estimate, self._states)
+        )
 
     def innovation(self, readings: Floats) -> Floats:
         """How far each reading lies from its prediction, past what lasting errors explain, in standard deviations."""
@@ -109,6 +107,7 @@ class KalmanFilter(OwnsArrays):
         self._spread(doubt)
 
     _restart = bound(lambda self: (kalman_kernel.restart, self._bank))
+    _take_up = bound(lambda self: (kalman_kernel.take_up, self._bank))
     _innovate = bound(lambda self: (kalman_kernel.innovate, self._bank))
     _correct = bound(lambda self: (kalman_kernel.correct, self._bank))
     _spread = bound(lambda self: (kalman_kernel.spread, self._bank))

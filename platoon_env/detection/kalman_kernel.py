@@ -21,6 +21,8 @@ from platoon_env.kernels import (
     sized,
 )
 
+_OF_A_NEW_TARGET = 0.1, 0.0, 0.0, 5.0, 3.0  # the spread of each state
+
 
 @pickled_by_name
 class Bank(NamedTuple):
@@ -151,3 +153,12 @@ def restart(bank: Bank, estimate: Floats, rows: Bools, given: Floats, doubt: flo
                 estimate[state, row] = given[state, row]
             for entry in range(len(bank.first_covariance)):
                 bank.covariance[row // TILE, entry, row % TILE] = doubt * doubt * bank.first_covariance[entry]
+
+
+@hot_kernel
+def take_up(bank: Bank, estimate: Floats, rows: Bools, given: Floats) -> None:
+    """Move `rows` to `given`, and widen their covariance for a new car ahead."""
+    for row in range(len(rows)):
+        for state in range(len(estimate) if rows[row] else 0):
+            estimate[state, row] = given[state, row]
+            bank.covariance[row // TILE, state * (len(estimate) + 1), row % TILE] += _OF_A_NEW_TARGET[state] ** 2

@@ -23,7 +23,8 @@ class RadioEvidence(_Features):
     """What the beacons of the car ahead have said. Each part is (n,). It unpacks to the first two.
 
     `age` is the time since the last one was sent, in s. `mismatch` is the acceleration that their commands would give,
-    less y5, in m/s². `speed` is the speed in the last one, in m/s.
+    less the first reading of the acceleration ahead, or else less its estimate, in m/s². `speed` is the speed in the
+    last one, in m/s.
     """
 
     speed: Floats | None = None
@@ -52,8 +53,10 @@ class RadioDetector(Detector):
 
     def radio_evidence(self, readings: Floats) -> RadioEvidence:
         """The evidence on the radio that `readings` would give; nothing changes."""
-        ahead = self._stand_ins.complete(readings, self.filter.estimate) if self._stand_ins else readings
-        return RadioEvidence(self._beacon_age.copy(), self._announced - ahead[:, 4], self._beacon_speed.copy())
+        whole = self._stand_ins.complete(readings, self.filter.estimate) if self._stand_ins else readings
+        columns = self.model.sensors.measuring("acceleration_ahead")
+        ahead = whole[:, columns[0]] if columns else self.filter.estimate[:, 4]
+        return RadioEvidence(self._beacon_age.copy(), self._announced - ahead, self._beacon_speed.copy())
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         super().reset(rows, estimate)

@@ -1,15 +1,16 @@
 """Notices when a beacon says nothing about the car ahead, because it is too old or because that car is another."""
 
+from typing import Any
+
 import numpy as np
 
-from platoon_env.arrays import Bools, Floats
-from platoon_env.kernels import OwnsArrays, checked_lanes, checked_rows, kernel, median
+from platoon_env.arrays import Bools, Floats, Ints
+from platoon_env.kernels import OwnsArrays, bound, checked_lanes, checked_rows, kernel, sort_lanes
 from platoon_env.protocols import Beacon
-from platoon_env.scenarios import CAR_LENGTH, GAP_SENSORS, LinearModel
+from platoon_env.scenarios import CAR_LENGTH, LinearModel
 
 UNHEARD_COMMAND = 8.0  # m/s²: the spread of the command ahead, wide enough to follow an emergency stop
 _SETTLING = 2.0  # s after a stranger has left, in which the member's motion is found anew
-_Y1, _Y6, _Y8 = GAP_SENSORS
 
 
 class TargetTracker(OwnsArrays):
@@ -27,12 +28,17 @@ class TargetTracker(OwnsArrays):
         self._silent, self._last_gap, self._misled = np.zeros(n, bool), np.zeros(n), np.zeros(n)  # the last is in s
         self.unknown: Bools | None = None if model.has_radio else np.ones(n, bool)
 
+    @property
+    def follows_the_member(self) -> Bools:
+        """Where the car ahead is taken for the one that sends the beacons."""
+        return np.equal(self._misled, 0)
+
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start `rows` behind the member, whose beacon is fresh."""
         if self.unknown is not None or self._model.cut_ins:
             chosen = checked_rows(rows, self._n).nonzero()[0]
             self._silent[chosen], self._misled[chosen] = False, 0.0
-            self._last_gap[chosen] = np.asarray(estimate)[chosen] @ self._model.C[_Y1]
+            self._last_gap[chosen] = np.asarray(estimate)[chosen] @ self._model.gap_row
             self._settle()
 
     def receive(self, beacon: Beacon) -> None:
@@ -45,14 +51,14 @@ class TargetTracker(OwnsArrays):
         if not self._model.cut_ins:
             return None
         gaps, is_new = np.empty(self._n), np.empty(self._n, np.bool_)
-        return (is_new, gaps) if _compare(self._lanes(readings), present, self._last_gap, gaps, is_new) else None
+        return (is_new, gaps) if self._compare(self._lanes(readings), present, gaps, is_new) else None
 
     def update(self, readings: Floats, present: Bools | None = None) -> tuple[Bools, Floats] | None:
         """As `new_targets`, and take the readings in."""
         if not self._model.cut_ins:
             return None
         gaps, is_new = np.empty(self._n), np.empty(self._n, np.bool_)
-        count = _compare(self._lanes(readings), present, self._last_gap, gaps, is_new)
+        count = self._compare(self._lanes(readings), present, gaps, is_new)
         _follow(gaps, self._model.dt, self._last_gap, self._misled)
         self._settle()
         return (is_new, gaps) if count else None
@@ -60,7 +66,7 @@ class TargetTracker(OwnsArrays):
     def moved_to(self, estimate: Floats, gaps: Floats) -> Floats:
         """`estimate` (n, 5) with the spacing errors that these gap readings give, and a steady car ahead."""
         moved = np.array(estimate, order="F")
-        moved[:, 0], moved[:, 3:] = gaps - self._model.C[_Y1, 1] * moved[:, 1], 0.0
+        moved[:, 0], moved[:, 3:] = gaps - self._model.gap_row[1] * moved[:, 1], 0.0
         return moved
 
     def believed(self, commands: Floats, estimate: Floats) -> Floats:
@@ -68,11 +74,17 @@ class TargetTracker(OwnsArrays):
         if self.unknown is None:
             return commands
         believed = checked_lanes("commands", commands, (2, self._n)).copy().T
-        np.copyto(believed[:, 0], estimate[:, 4], where=self.unknown)
+        np.putmask(believed[:, 0], self.unknown, estimate[:, 4])
         return believed
 
     def _lanes(self, readings: Floats) -> Floats:
-        return checked_lanes("readings", readings, (9, self._n))
+        return checked_lanes("readings", readings, (len(self._model.C), self._n))
+
+    @bound
+    def _compare(self) -> tuple[Any, ...]:
+        sensors = self._model.sensors
+        columns = np.array(sensors.on_board("gap") or sensors.measuring("gap"), np.int64)
+        return _compare, columns, np.empty((len(columns) + 1, self._n)), self._last_gap
 
     def _settle(self) -> None:
         if self._model.has_radio:
@@ -81,17 +93,27 @@ class TargetTracker(OwnsArrays):
 
 
 @kernel
-def _compare(readings: Floats, present: Bools | None, last: Floats, gaps: Floats, is_new: Bools) -> int:
-    first, second, third, count = readings[_Y1], readings[_Y6], readings[_Y8], 0
+def _compare(
+    columns: Ints, ranked: Floats, last: Floats, readings: Floats, present: Bools | None, gaps: Floats, is_new: Bools
+) -> int:
+    """The gap is the median of the readings that are there, or the nearer of the middle two."""
+    there, count = ranked[len(columns)], 0
+    there[:] = 0.0
+    for row, sensor in enumerate(columns):
+        reading, sorted_row = readings[sensor], ranked[row]
+        for lane in range(len(gaps)):
+            value, is_there = reading[lane], True if present is None else present[sensor, lane]
+            sorted_row[lane], there[lane] = value if is_there else np.inf, there[lane] + is_there
+    sort_lanes(ranked, len(columns))
     for lane in range(len(gaps)):
-        a, b, c, there = first[lane], second[lane], third[lane], 3
-        gaps[lane] = median(a, b, c)
-        if present is not None:
-            has_a, has_b, has_c = present[_Y1, lane], present[_Y6, lane], present[_Y8, lane]
-            nearest = min(a if has_a else np.inf, b if has_b else np.inf, c if has_c else np.inf)
-            there = has_a + has_b + has_c
-            gaps[lane] = gaps[lane] if there == 3 else nearest if there else last[lane]
-        is_new[lane] = (gaps[lane] < last[lane] - CAR_LENGTH) | ((gaps[lane] > last[lane] + CAR_LENGTH) & (there > 1))
+        gaps[lane] = last[lane]
+    for row in range((len(columns) + 1) // 2):
+        for lane in range(len(gaps)):
+            value, before = ranked[row, lane], gaps[lane]
+            gaps[lane] = value if there[lane] > 2 * row else before
+    for lane in range(len(gaps)):
+        is_farther = (gaps[lane] > last[lane] + CAR_LENGTH) & (there[lane] > 1)
+        is_new[lane] = (gaps[lane] < last[lane] - CAR_LENGTH) | is_farther
         count += is_new[lane]
     return count
 

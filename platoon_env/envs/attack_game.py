@@ -10,7 +10,7 @@ from platoon_env.envs.outcome import Outcome, Reporter
 from platoon_env.envs.shaping import make_reward
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge, Threat
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import ScenarioSource, make_scenario, sensor_names
+from platoon_env.scenarios import ScenarioSource, make_scenario, split_names
 from platoon_env.simulation import Simulator
 from platoon_env.steering import (
     USUAL_KNOWLEDGE,
@@ -43,13 +43,14 @@ class AttackGame(Game):
         at_once: int | None = None,
     ) -> None:
         world = make_scenario(scenario, stop_on_collision=checked_flag("stop_on_collision", stop_on_collision))
-        threat = Threat(world, sensor_names(sensors), budget, knowledge_for(self.steering_name, knowledge), at_once)
+        threat = Threat(world, split_names(sensors), budget, knowledge_for(self.steering_name, knowledge), at_once)
         simulator = Simulator(threat, defense, n)
         self.steering = make_steering(self.steering_name, threat, simulator.rows, push)
         self.targets = len(world.targets)
         self.attack_terms = {key: getattr(threat, key) for key in ("sensors", "budget", "knowledge", "at_once")}
         self.attack_terms |= {"steering": self.steering_name, "push": None if push is None else float(push)}
         self.attack_terms["targets"] = self.targets
+        self.attack_terms |= {"car": world.sensors.names} if world.devices else {}
         self.ticks_per_step = self.steering.ticks
         self._objective, key, prize = make_reward(self.steering_name, objective, simulator)
         self._stealth = Stealth(simulator, suspicion_penalty)

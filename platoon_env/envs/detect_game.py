@@ -16,6 +16,7 @@ from platoon_env.detection import (
     RadioDetector,
     RadioEvidence,
     detector_observation,
+    scaler_for,
 )
 from platoon_env.envs.game import Game
 from platoon_env.envs.options import checked_flag
@@ -34,7 +35,7 @@ class _Agent(Detector):
 
     def __init__(self, model: LinearModel, n: int) -> None:
         super().__init__(model, n)
-        self.suspicion = np.zeros((n, 9), order="F")
+        self.suspicion = np.zeros((n, len(model.C)), order="F")
 
     def suspect(self, evidence: Evidence) -> Floats:
         return self.suspicion
@@ -53,6 +54,8 @@ class _RadioAgent(_Agent, RadioDetector):
 
 class DetectGame(Game):
     """The agent judges readings that an adversary has corrupted. `DetectEnv` describes the options."""
+
+    _scaler = SCALER
 
     def __init__(
         self,
@@ -73,7 +76,8 @@ class DetectGame(Game):
         threat = attack.threat(world)
         on_radio = checked_flag("suspect_radio", suspect_radio)
         simulator = Simulator(threat, _RadioAgent if on_radio else _Agent, n)
-        super().__init__(simulator, SCALER.size + on_radio * RADIO_OBSERVATIONS, 9 + on_radio, lowest_action=0.0)
+        self._scaler, actions = scaler_for(world.sensors), len(world.sensors) + on_radio
+        super().__init__(simulator, self._scaler.size + on_radio * RADIO_OBSERVATIONS, actions, lowest_action=0.0)
         self.simulator.runner.name = "the agent"
         self.reporter = Reporter(self.simulator, ("reward_detection", "reward_driving"), -_COLLISION_COST)
         self._agent = cast(_Agent, self.simulator.defense)
@@ -85,9 +89,9 @@ class DetectGame(Game):
         targets = self.simulator.targets
         evidence = Evidence._make(part[targets] for part in self._agent.evidence(readings))
         if not isinstance(self._agent, _RadioAgent):
-            return detector_observation(evidence)
+            return detector_observation(evidence, None, self._scaler)
         radio = RadioEvidence._make(part[targets] for part in self._agent.radio_evidence(readings))
-        return detector_observation(evidence, radio)
+        return detector_observation(evidence, radio, self._scaler)
 
     def _restart(self, rows: Bools, seeds: Seeds) -> None:
         self.adversary.reset(rows, adversary_seeds(seeds))
@@ -96,9 +100,9 @@ class DetectGame(Game):
     def _play(self, actions: Floats) -> Outcome:
         simulator = self.simulator
         agent, suspicion = self._agent, actions.T
-        agent.suspicion[simulator.targets] = suspicion[:, :9]
+        agent.suspicion[simulator.targets] = suspicion[:, : agent.suspicion.shape[1]]
         if isinstance(agent, _RadioAgent):
-            agent.of_radio[simulator.targets] = suspicion[:, 9]
+            agent.of_radio[simulator.targets] = suspicion[:, -1]
         simulator.step(self._injection)
         self._injection = np.array(self.adversary.inject(simulator.view()), np.float64, order="F")
 

@@ -1,4 +1,4 @@
-"""Draws one frame: the cars around the target, its true and believed gap, its nine sensors and its radio."""
+"""Draws one frame: the cars around the target, its true and believed gap, its sensors and its radio."""
 
 from functools import lru_cache
 from typing import Any
@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from platoon_env.arrays import Floats
-from platoon_env.scenarios import MEASURED_STATE, SENSORS
 from platoon_env.simulation import CAR_LENGTH, Simulator
 
 _WIDTH, _HEIGHT = 800, 336
@@ -17,7 +16,8 @@ _BUMPER = 230  # px, the target's front
 _SCALE = 11.0  # px/m
 _CAR = CAR_LENGTH * _SCALE
 _INK, _GREY, _RED, _BLUE, _GREEN, _ORANGE = "#1f2933", "#9aa5b1", "#d55e00", "#0072b2", "#009e73", "#e69f00"
-_QUANTITIES = ("gap", "speed", "accel.", "speed diff.", "accel. ahead")
+_QUANTITIES = ("gap", "speed", "accel.", "speed diff.", "accel. ahead", "speed ahead")
+_ACROSS, _ROW = 9, 96  # sensors in a row, and its height in px
 
 
 def draw(simulator: Simulator, row: int) -> NDArray[np.uint8]:
@@ -27,7 +27,7 @@ def draw(simulator: Simulator, row: int) -> NDArray[np.uint8]:
 
 def _picture(simulator: Simulator, platoon: int, number: int) -> NDArray[np.uint8]:
     row = number * simulator.n + platoon
-    image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
+    image = Image.new("RGB", (_WIDTH, _HEIGHT + _ROW * ((len(simulator.given) - 1) // _ACROSS)), "white")
     pen, scenario = ImageDraw.Draw(image), simulator.scenario
     time, speed = simulator.platoons.tick[platoon] * scenario.dt, simulator.state[row, 1]
     _write(pen, 16, 22, f"{time:.1f} s     {speed:.1f} m/s     defence: {simulator.defense_name}", size=17, anchor="lm")
@@ -68,20 +68,20 @@ def _draw_span(pen: ImageDraw.ImageDraw, y: int, label_shift: int, metres: float
 
 
 def _draw_sensors(pen: ImageDraw.ImageDraw, simulator: Simulator, row: int) -> None:
-    for sensor, name in enumerate(SENSORS):
-        left, injection = 16 + 86 * sensor, simulator.injection[row, sensor]
-        border = _GREEN if simulator.verdict.used[row, sensor] else _GREY
+    sensors, (_, used, suspicion) = simulator.threat.model.sensors, simulator.verdict
+    for column, sensor in enumerate(sensors):
+        left, top = 16 + 86 * (column % _ACROSS), 200 + _ROW * (column // _ACROSS)
+        injection, border = simulator.injection[row, column], _GREEN if used[row, column] else _GREY
         fill, ink = (_RED, "white") if injection else ("white", _INK)
-        pen.rounded_rectangle((left, 200, left + 80, 280), 6, fill, border, 5 if border == _GREEN else 1)
-        _write(pen, left + 40, 220, name, ink, size=17)
-        _write(pen, left + 40, 240, _QUANTITIES[MEASURED_STATE[sensor]], ink, size=12)
-        _write(pen, left + 40, 261, f"{injection:+.3g}" if injection else "", ink)
-        pen.rectangle(
-            (left, 285, left + 80 * float(np.clip(simulator.verdict.suspicion[row, sensor], 0, 1)), 290), _INK
-        )
-    _write(pen, 16, 314, "filled: attacked, with its injection", _RED, anchor="lm")
-    _write(pen, 300, 314, "thick border: used", _GREEN, anchor="lm")
-    _write(pen, 490, 314, "bar: suspicion", anchor="lm")
+        pen.rounded_rectangle((left, top, left + 80, top + 80), 6, fill, border, 5 if border == _GREEN else 1)
+        name = sensor.name.partition(".")[0][:13]
+        _write(pen, left + 40, top + 20, name, ink, size=min(17, 140 // len(name)))
+        _write(pen, left + 40, top + 40, _QUANTITIES[sensors.kinds[column]], ink, size=12)
+        _write(pen, left + 40, top + 61, f"{injection:+.3g}" if injection else "", ink)
+        pen.rectangle((left, top + 85, left + 80 * float(np.clip(suspicion[row, column], 0, 1)), top + 90), _INK)
+    _write(pen, 16, top + 114, "filled: attacked, with its injection", _RED, anchor="lm")
+    _write(pen, 300, top + 114, "thick border: used", _GREEN, anchor="lm")
+    _write(pen, 490, top + 114, "bar: suspicion", anchor="lm")
 
 
 def _draw_radio(pen: ImageDraw.ImageDraw, simulator: Simulator, row: int) -> None:

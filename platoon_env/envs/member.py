@@ -24,7 +24,7 @@ class Member(gymnasium.Env[Singles, Singles]):
         self._batch, self._monitor, self._row, self.game, self.spec = batch, monitor, row, batch.game, spec
         self.observation_space, self.action_space = batch.single_observation_space, batch.single_action_space
         self.render_mode = batch.render_mode
-        self.attack_terms = batch.game.attack_terms
+        self.attack_terms, self.car_sensors = batch.game.attack_terms, batch.game.simulator.scenario.sensors
         self.metadata = {key: batch.metadata[key] for key in ("render_modes", "render_fps")}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Singles, Info]:

@@ -10,7 +10,6 @@ from platoon_env.errors import check_keys
 from platoon_env.kernels import hot_kernel
 from platoon_env.limits import checked_number
 from platoon_env.metrics import WD, WF, Weighting, digital_filter
-from platoon_env.scenarios import RADIO
 from platoon_env.simulation import Simulator
 
 ObjectiveName = Literal["collision", "discomfort", "sickness", "split"]
@@ -123,7 +122,8 @@ class Stealth(_Integral):
     def _rate(self) -> Floats:
         simulator = self._simulator
         suspicion = np.c_[simulator.verdict.suspicion, simulator.radio_suspicion]  # the last is for all the rest
-        return np.asarray(-self._penalty * suspicion[:, np.minimum(simulator.threat.columns, RADIO)].max(axis=1))
+        held = np.minimum(simulator.threat.columns, suspicion.shape[1] - 1)
+        return np.asarray(-self._penalty * suspicion[:, held].max(axis=1))
 
 
 def make_objective(name: ObjectiveName, simulator: Simulator) -> tuple[Account, str, float]:

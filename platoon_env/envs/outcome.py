@@ -7,28 +7,29 @@ from numpy import asarray, empty
 
 from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.kernels import BOOL, DOUBLE, OwnsArrays, bound, hot_kernel
+from platoon_env.scenarios import SENSORS
 from platoon_env.simulation import Platoons, Simulator
 
 _REWARD, _FIRST_PART, _SECOND_PART, _COLLISION_PART, _GAP, _ERROR, _SPEED, _ACCELERATION, _INJECTION = range(9)
-_SUSPICION, _FIGURES = _INJECTION + 9, _INJECTION + 18
-_INJECTIONS, _SUSPICIONS, _ALL = slice(_INJECTION, _SUSPICION), slice(_SUSPICION, _FIGURES), slice(None)
+_ALL = slice(None)
 _TERMINATED, _TRUNCATED, _COLLISION = range(3)
 Info = dict[str, Any]
 
 
 class Outcome:
-    """One step's results for a batch."""
+    """One step's results for a batch. The figures end with each sensor's injection, and then with its suspicion."""
 
-    __slots__ = ("figures", "flags", "link", "parts")
+    __slots__ = ("figures", "flags", "link", "parts", "split")
 
-    def __init__(self, n: int, parts: tuple[str, str]) -> None:
-        self.figures, self.flags, self.parts = empty((_FIGURES, n)), empty((3, n), BOOL), parts
+    def __init__(self, n: int, parts: tuple[str, str], sensors: int = len(SENSORS)) -> None:
+        self.figures, self.flags, self.parts = empty((_INJECTION + 2 * sensors, n)), empty((3, n), BOOL), parts
+        self.split = _INJECTION + sensors
         self.link: Info | None = None  # more entries of `info`: on the radio, or on several targets
 
     def of_batch(self) -> tuple[Floats, Bools, Bools, Info]:
         """The reward, `terminated`, `truncated` and `info` of all envs."""
         figures, flags = self.figures, self.flags
-        info = self._info(figures, figures[_INJECTIONS].T, figures[_SUSPICIONS].T, flags[_COLLISION])
+        info = self._info(figures, figures[_INJECTION : self.split].T, figures[self.split :].T, flags[_COLLISION])
         if self.link:
             info |= self.link
         return figures[_REWARD], flags[_TERMINATED], flags[_TRUNCATED], info
@@ -37,7 +38,7 @@ class Outcome:
         """Those of one env."""
         column = _ALL, row
         figures, (terminated, truncated, collision) = self.figures[column], self.flags[column].tolist()
-        info = self._info(figures, figures[_INJECTIONS], figures[_SUSPICIONS], collision)
+        info = self._info(figures, figures[_INJECTION : self.split], figures[self.split :], collision)
         if self.link:
             info |= {key: values[row] for key, values in self.link.items()}
         return figures.item(_REWARD), terminated, truncated, info
@@ -78,7 +79,7 @@ class Reporter(OwnsArrays):
     ) -> Outcome:
         """The outcome of the step just played; or `outcome`, rewritten in the range `rows`."""
         simulator = self._simulator
-        outcome = outcome or Outcome(simulator.n, self._parts)
+        outcome = outcome or Outcome(simulator.n, self._parts, len(simulator.given))
         if several := simulator.rows > simulator.n:
             first_part, second_part = (simulator.by_platoon(part).sum(axis=1) for part in (first_part, second_part))
         suspicion, (first, stop) = asarray(simulator.last_verdict.suspicion, DOUBLE, "F"), rows or (0, simulator.n)
@@ -139,9 +140,9 @@ def _report(
         state = truth.state[quantity][first_lane:]
         for p in rows:
             figures[_ERROR + quantity, p] = state[p]
-    for sensor in range(9):
+    for sensor in range(len(suspicion)):
         for p in rows:
             figures[_INJECTION + sensor, p] = injection[sensor, p]
         suspected = suspicion[sensor][first_lane:]
         for p in rows:
-            figures[_SUSPICION + sensor, p] = suspected[p] if truth.tick[p] else 0.0
+            figures[_INJECTION + len(suspicion) + sensor, p] = suspected[p] if truth.tick[p] else 0.0

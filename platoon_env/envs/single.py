@@ -19,7 +19,7 @@ from platoon_env.envs.rendering import RENDER_MODES, Display
 from platoon_env.kernels import Runs
 from platoon_env.protocols import DEFAULT_BUDGET, DEFAULT_SENSORS, Knowledge
 from platoon_env.registry import DefenseSource
-from platoon_env.scenarios import ScenarioSource
+from platoon_env.scenarios import ScenarioSource, Sensors
 from platoon_env.steering import USUAL_KNOWLEDGE
 
 
@@ -64,6 +64,11 @@ class PlatoonEnv(gymnasium.Env[Singles, Singles]):
     def attack_terms(self) -> dict[str, Any] | None:
         """The agent's steering and threat, if it attacks."""
         return self.game.attack_terms
+
+    @property
+    def car_sensors(self) -> Sensors:
+        """The car's sensors, in the order of `info["suspicion"]` and of a detector's actions."""
+        return self.game.simulator.scenario.sensors
 
     @property
     def met_seeds(self) -> Runs | None:
@@ -166,7 +171,7 @@ class PuppetEnv(AttackEnv):
     defence expects, 1 − g times the truth, and a surprise of σ·sinh(3a), where g = clip(0.8 + 1.5·b, 0, 1). σ is the
     option `push`: by default half of a sensor's noise bound, and at most 0.15. On the radio, σ is 0.5 and g is 0.
 
-    Observation: asinh(error / 0.05) of the estimate's five parts; the nine suspicions and the nine `used`, with its own
+    Observation: asinh(error / 0.05) of the estimate's five parts; each sensor's suspicion and `used`, with its own
     sensors first; the highest suspicion of another sensor; the gap; the time; and the last action. Each is scaled.
 
     Reward: `reward_shaped` is the change in φ = asinh((error in e + 2 s × error in Δv) / 0.05 m), plus 0.04·φ a second.
@@ -182,11 +187,11 @@ class PuppetEnv(AttackEnv):
 class DetectEnv(PlatoonEnv):
     """`PlatoonDetect-v0`: the agent is the target's detector, one tick a step.
 
-    Action: its suspicion of each of the nine sensors, in [0, 1]. Those above 0.5 are dropped, and a Kalman filter
+    Action: its suspicion of each of the car's sensors, in [0, 1]. Those above 0.5 are dropped, and a Kalman filter
     estimates from the rest.
 
-    Observation: the nine readings to judge and the two commands; then the size of each sensor's innovation, of its
-    disagreement with its triple, and of its drift (see `Evidence`). Each is scaled, within ±10.
+    Observation: the readings to judge and the two commands; then the size of each sensor's innovation, of its
+    disagreement with its twins, and of its drift (see `Evidence`). Each is scaled, within ±10.
 
     Reward: 1, less half the mean trust in the attacked sensors and half the mean suspicion of the others; less the
     spacing error over 5 m, up to 1; less 10 at a collision.

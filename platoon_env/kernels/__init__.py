@@ -15,6 +15,7 @@ from platoon_env.kernels.lanes import (
     copied_lanes,
     median,
     product,
+    sort_lanes,
 )
 from platoon_env.kernels.met_seeds import Runs, checked_runs, held_out_runs, scoring_on, seeds_met_by, warn_if_met
 from platoon_env.kernels.numba_internals import (
@@ -78,6 +79,7 @@ __all__ = [
     "scoring_on",
     "seeds_met_by",
     "sized",
+    "sort_lanes",
     "sparse_dot",
     "split_seeds",
     "take_least",

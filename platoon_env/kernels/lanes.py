@@ -81,3 +81,13 @@ def clip(value: float, low: float, high: float) -> float:
 def median(a: float, b: float, c: float) -> float:
     """The middle one of three."""
     return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
+def sort_lanes(values: Floats, count: int) -> None:
+    """Sort the first `count` rows in each lane, the least first."""
+    for newest in range(1, count):
+        for row in range(newest, 0, -1):
+            lower, higher = values[row - 1], values[row]
+            for lane in range(len(lower)):
+                lower[lane], higher[lane] = min(lower[lane], higher[lane]), max(lower[lane], higher[lane])

@@ -17,7 +17,6 @@ from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.limits import checked_number
 from platoon_env.protocols import Threat
-from platoon_env.scenarios import SENSORS
 
 DETECTION_SIGNALS = ("suspicion", "injection")
 RADIO_SIGNALS = ("radio_suspicion", "radio_attacked")
@@ -39,7 +38,7 @@ class Recording(Protocol):
 
 
 class Detection(TypedDict):
-    """One sensor's scores, or those of all nine pooled. A score that the data leaves undefined is None."""
+    """One sensor's scores, or those of all pooled. A score that the data leaves undefined is None."""
 
     precision: float | None  # over ticks
     recall: float | None
@@ -61,9 +60,9 @@ class Curve(TypedDict):
 
 
 def detection_scores(episodes: Recording, threshold: float = 0.5, during: Bools | None = None) -> dict[str, Detection]:
-    """The scores of "y1" to "y9" and of "all", from episodes run with `record=DETECTION_SIGNALS`.
+    """The scores of each sensor, by its name, and of "all", from episodes run with `record=DETECTION_SIGNALS`.
 
-    If `RADIO_SIGNALS` were recorded too, "radio" is scored as a tenth sensor. It takes one sensor at a time, so it
+    If `RADIO_SIGNALS` were recorded too, "radio" is scored as one more sensor. It takes one sensor at a time, so it
     needs little memory beside the recording's.
 
     Args:
@@ -118,7 +117,9 @@ def matched_threshold(clean: Recording, false_alarms_per_hour: float = FALSE_ALA
     clean = _by_target(clean)
     channels = [
         suspicion
-        for name, suspicion in zip(SENSORS, np.moveaxis(_signal(clean, "suspicion"), 2, 0), strict=True)
+        for name, suspicion in zip(
+            clean.threat.scenario.sensors.names, np.moveaxis(_signal(clean, "suspicion"), 2, 0), strict=True
+        )
         if name not in clean.threat.scenario.absent
     ]
     channels += [clean.signals["radio_suspicion"]] if "radio_suspicion" in clean.signals else []
@@ -159,14 +160,14 @@ def _channels(episodes: Recording) -> dict[str, tuple[Floats, Bools, Bools]]:
     """The suspicion of each sensor, where it was attacked, and where it gave a reading."""
     suspicion, injection = (_signal(episodes, name) for name in DETECTION_SIGNALS)
     signals, live, scenario = episodes.signals, episodes.live, episodes.threat.scenario
-    if "present" not in signals and not scenario.has_steady_readings:
+    if "present" not in signals and not episodes.threat.has_steady_readings:
         warnings.warn(
             'ticks with no reading are scored too; record the signal "present" to leave them out', stacklevel=3
         )
     present = signals.get("present", np.broadcast_to(True, suspicion.shape))
     channels = {
         name: (suspicion[..., i], (injection[..., i] != 0) & live, present[..., i])
-        for i, name in enumerate(SENSORS)
+        for i, name in enumerate(scenario.sensors.names)
         if name not in scenario.absent
     }
     if all(name in signals for name in RADIO_SIGNALS):

@@ -10,7 +10,6 @@ from platoon_env.kernels import as_lanes, direct, kernel
 from platoon_env.metrics.comfort import WD, WF, weighted
 from platoon_env.metrics.safety import Metrics
 from platoon_env.protocols import alarm_threshold as alarm_threshold
-from platoon_env.scenarios import SENSORS
 from platoon_env.simulation import Platoons, Simulator
 
 SPLIT_DISTANCE, SPLIT_TIME = 20.0, 1.5  # m and s
@@ -30,11 +29,14 @@ class Scorer:
         self._totals[[_MIN_GAP, _TIME_LEFT]] = np.inf
         self._acceleration = np.zeros((scenario.ticks, simulator.rows))
         is_target = np.isin(np.arange(2, scenario.vehicles + 1), scenario.targets)
-        self._followers, self._is_fitted = np.array(scenario.targets) - 2, ~np.isin(SENSORS, scenario.absent)[:, None]
+        self._followers, self._is_fitted = (
+            np.array(scenario.targets) - 2,
+            scenario.sensors.values("absent")[:, None] == 0,
+        )
         self._track = direct(_track, self._totals, simulator.platoons, is_target, scenario.standstill)
         self._broken = np.zeros(simulator.n, bool)
         self._threshold = simulator.runner.threshold
-        self._in_alarm = np.zeros((10, simulator.rows), bool)  # the sensors, then the radio
+        self._in_alarm = np.zeros((len(scenario.sensors) + 1, simulator.rows), bool)  # the sensors, then the radio
 
     def count(self, tick: int, rows: Bools) -> None:
         """Take in the tick that `rows` have just run."""

@@ -5,11 +5,11 @@ import numpy as np
 from platoon_env.arrays import Floats
 from platoon_env.scenarios.leaders import leader_plan
 from platoon_env.scenarios.scenario import Scenario
-from platoon_env.scenarios.sensors import MEASURED_STATE, SENSORS
+from platoon_env.scenarios.sensors import SENSORS
 
 _SPEED_HEADROOM = 5.0  # m/s
 _GAP_HEADROOM = 50.0  # m
-_UNFORESEEN_RATES = (0.5, 0.5, 2.0, 1.0, 2.0)  # of each state, in its unit a second
+_UNFORESEEN_RATES = (0.5, 0.5, 2.0, 1.0, 2.0, 1.0)  # of each quantity, in its unit a second
 _LARGEST_ACCELERATION = 10.0  # m/s²
 
 
@@ -32,11 +32,11 @@ def scale_ranges(scenario: Scenario) -> Floats:
 
     An attack can drive a speed or a gap to any size, so without this no bound on a reading's error would hold.
     """
-    if not np.any(scenario.sensor_scale):
-        return for_each_sensor(0.0)
+    if not scenario.sensors.values("scale").any():
+        return np.zeros(len(scenario.sensors))
     speed = top_speed(scenario) + _SPEED_HEADROOM
     gap = scenario.headway * speed + _GAP_HEADROOM
-    return np.array([gap, speed, _LARGEST_ACCELERATION, speed, _LARGEST_ACCELERATION])[list(MEASURED_STATE)]
+    return np.array([gap, speed, _LARGEST_ACCELERATION, speed, _LARGEST_ACCELERATION, speed])[scenario.sensors.kinds]
 
 
 def lasting_error(scenario: Scenario) -> Floats:
@@ -44,11 +44,11 @@ def lasting_error(scenario: Scenario) -> Floats:
 
     A late reading has no such bound, and gets an allowance for what a filter cannot make up.
     """
-    late: Floats = for_each_sensor(scenario.sensor_delay) * np.take(_UNFORESEEN_RATES, MEASURED_STATE)
-    scaled = for_each_sensor(scenario.sensor_scale) * scale_ranges(scenario)
-    return for_each_sensor(scenario.sensor_bias) + scaled + late
+    sensors = scenario.sensors
+    late: Floats = sensors.values("delay") * np.take(_UNFORESEEN_RATES, sensors.kinds)
+    return sensors.values("bias") + sensors.values("scale") * scale_ranges(scenario) + late
 
 
 def fleeting_error(scenario: Scenario) -> Floats:
     """The bound on the rest: its noise and its rounding."""
-    return for_each_sensor(scenario.sensor_noise) + for_each_sensor(scenario.sensor_step) / 2
+    return scenario.sensors.values("noise") + scenario.sensors.values("step") / 2

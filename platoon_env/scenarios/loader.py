@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,10 @@ from pydantic import ValidationError
 from platoon_env.errors import PlatoonError, check_keys, first_problem, unknown
 from platoon_env.limits import checked_number
 from platoon_env.scenarios.controllers import CONSTANT_GAP
+from platoon_env.scenarios.devices import SENSOR_KEYS, with_device_change
 from platoon_env.scenarios.leaders import PROFILES
 from platoon_env.scenarios.presets import PRESETS
-from platoon_env.scenarios.scenario import Scenario
+from platoon_env.scenarios.scenario import Scenario, check_no_sensor_keys
 from platoon_env.scenarios.toml import read_toml
 from platoon_env.storage import check_format, plain
 from platoon_env.traces import Trace, read_trace
@@ -26,7 +27,8 @@ def make_scenario(name_or_toml_path: ScenarioSource = "road", **overrides: Any) 
     """A frozen, validated scenario: a built-in one, a TOML file's or a given one, with `overrides` applied.
 
     A mapping is read as a file would be. A trace as `leader` sets the starting speed and, unless `duration` comes
-    with it, the duration. A controller that keeps a constant gap sets the headway to 0.
+    with it, the duration. A controller that keeps a constant gap sets the headway to 0. A key such as
+    "devices.radar.delay" changes one value of one device.
 
     >>> scenario = make_scenario("field", vehicles=4)
     >>> scenario.vehicles, scenario.headway
@@ -44,13 +46,23 @@ def make_scenario(name_or_toml_path: ScenarioSource = "road", **overrides: Any) 
     raise unknown("scenario", source, [*PRESETS, "or give a TOML file"])
 
 
+def check_scenario_keys(keys: Iterable[str]) -> None:
+    """Refuse a key that is neither a scenario's nor a path into its devices."""
+    check_keys("scenario key", (key for key in keys if not str(key).startswith("devices.")), Scenario.model_fields)
+
+
 def _looks_like_file(name: str | os.PathLike[str], folder: Path) -> bool:
     return bool(Path(name).suffix) or Path(name).parent != Path() or os.path.isfile(folder / name)  # noqa: PTH113
 
 
 def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> Scenario:
-    check_keys("scenario key", changes, Scenario.model_fields)
-    changes = dict(changes)
+    check_scenario_keys(changes)
+    paths = {key: value for key, value in changes.items() if key not in Scenario.model_fields}
+    changes = {key: value for key, value in changes.items() if key not in paths}
+    if changes.get("devices", settings.get("devices")) is not None:
+        check_no_sensor_keys(key for key in changes if "devices" not in changes or changes[key] != _default(key))
+    if changes.get("devices") is not None:  # they replace the sensors as a whole
+        settings = {key: value for key, value in settings.items() if key not in (*SENSOR_KEYS, "absent")}
     if "leader" in changes:
         leader = changes["leader"] = _load_leader(changes["leader"], folder)
         if isinstance(leader, Trace):
@@ -73,7 +85,13 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
         raise PlatoonError(first_problem(error)) from None
     if "comfort_from" in changes and scenario.comfort_from:
         checked_number("comfort_from", scenario.comfort_from, 0, scenario.duration - scenario.dt)
+    for key, value in paths.items():
+        scenario = _changed(dict(scenario), with_device_change(scenario.devices, scenario.sensors, key, value), folder)
     return scenario
+
+
+def _default(key: str) -> Any:
+    return Scenario.model_fields[key].default
 
 
 def _load_leader(leader: Any, folder: Path) -> Any:

@@ -6,21 +6,22 @@ import numpy as np
 from scipy.linalg import expm
 
 from platoon_env.arrays import Floats
-from platoon_env.errors import MissingSensorError, PlatoonError, UnstableError, check_type
+from platoon_env.compat import Upgradable
+from platoon_env.errors import PlatoonError, UnstableError, check_type
 from platoon_env.kernels import add_product, checked_lanes, product
 from platoon_env.limits import MAX_FOLLOWERS, checked_array, checked_count, checked_number
 from platoon_env.scenarios.controllers import ControlLaw as ControlLaw
 from platoon_env.scenarios.controllers import control_law, is_built_in
-from platoon_env.scenarios.imperfections import fleeting_error, for_each_sensor, lasting_error
+from platoon_env.scenarios.imperfections import fleeting_error, lasting_error
 from platoon_env.scenarios.scenario import Scenario
-from platoon_env.scenarios.sensors import GAP_SENSORS, MEASURED_STATE, SENSORS, SPEED_SENSORS
+from platoon_env.scenarios.sensors import NINE_SENSORS, WEIGHTS, Sensors
 from platoon_env.storage import plain
 
 _NOISE_FLOOR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel:
+class LinearModel(Upgradable):
     """x ← A·x + B·(u + w) and y = C·x + n, with |w| ≤ process_noise and |n| ≤ sensor_noise, one bound a sensor.
 
     The two bounds cover the whole of each error. The fields after them say more, and `platoon_model` fills them in.
@@ -51,6 +52,7 @@ class LinearModel:
     absent: tuple[int, ...] = ()  # the rows of C that the car has no sensor for
     sensor_delay: tuple[float, ...] | float = 0.0  # s, in whole ticks
     has_steady_readings: bool = True  # or else some may be missing, late, or spike past their bounds
+    sensors: Sensors = NINE_SENSORS  # a record for each row of C, where that is a platoon's
 
     def __post_init__(self) -> None:
         A, B, C = (np.atleast_2d(checked_array(name, getattr(self, name))) for name in "ABC")
@@ -59,11 +61,13 @@ class LinearModel:
         if checked_array("sensor_noise", self.sensor_noise).shape not in ((), (len(C),)):
             raise PlatoonError(f"sensor_noise must be one number, or one for each of the {len(C)} sensors")
         noise = np.full(len(C), self.sensor_noise, np.float64)
-        for field in fields(LinearModel):
+        for field in fields(LinearModel)[:-1]:
             value = plain(getattr(self, field.name))
             vars(self)[field.name] = tuple(value) if isinstance(value, list) else value
         lasting = checked_array("lasting_error", self.lasting_error)
         vars(self).update(A=A, B=B, C=C, sensor_noise=noise, lasting_error=lasting if lasting.ndim else float(lasting))
+        if self.absent and self.sensors is NINE_SENSORS:
+            vars(self)["sensors"] = Sensors(it._replace(absent=i in self.absent) for i, it in enumerate(NINE_SENSORS))
         checked_number("dt", self.dt, 1e-9, np.inf)
         checked_number("sensor_noise", noise.min(), 0, np.inf)
         checked_number("process_noise", self.process_noise, 0, np.inf)
@@ -89,14 +93,18 @@ class LinearModel:
         """C, with zeros for the absent sensors."""
         return np.asarray(self.C * ~np.isin(range(len(self.C)), self.absent)[:, None])
 
+    @property
+    def gap_row(self) -> Floats:
+        """The row of C that every gap sensor has."""
+        return np.asarray(self.C[self.sensors.measuring("gap")[0]])
+
     def check_has_triples(self, who: str) -> None:
         """Refuse a car without three gap and three speed sensors, in the name of a defence that votes."""
-        if lacking := [SENSORS[each] for each in self.absent if each in GAP_SENSORS + SPEED_SENSORS]:
-            raise MissingSensorError(f"{who} needs {' and '.join(lacking)} for its vote, and this car has none")
+        self.sensors.voters(who)
 
     @property
     def least_squares(self) -> Floats:
-        """The matrix that fits a state to one tick's readings; for the platoon it averages each sensor triple."""
+        """The matrix that fits a state to one tick's readings; for the platoon it averages those of each quantity."""
         inverse = np.linalg.pinv(self.fitted_C)
         return np.ascontiguousarray(np.where(np.abs(inverse) < 1e-14, 0.0, inverse))
 
@@ -139,9 +147,9 @@ def platoon_model(scenario: Scenario) -> LinearModel:
     h, rate = scenario.headway, 1 / scenario.tau
     A = np.array([[0, 0, -h, 1, 0], [0, 0, 1, 0, 0], [0, 0, -rate, 0, 0], [0, 0, -1, 0, 1], [0, 0, 0, 0, -rate]])
     B = np.array([[0, 0], [0, 0], [0, rate], [0, 0], [rate, 0]])
-    C = np.eye(5)[list(MEASURED_STATE)]
+    C = WEIGHTS[(sensors := scenario.sensors).kinds]
     if scenario.gap_sensor == "distance":
-        C[list(GAP_SENSORS), 1] = h  # d − s = e + h·v
+        C[sensors.measuring("gap"), 1] = h  # d − s = e + h·v
     A, B = discretise(A, B, scenario.dt)
     dt, lasting, loss = scenario.dt, lasting_error(scenario), scenario.radio_loss
     return LinearModel(
@@ -163,12 +171,13 @@ def platoon_model(scenario: Scenario) -> LinearModel:
         headway=h,
         standstill=scenario.standstill,
         surest_braking=scenario.braking_range[0] if scenario.true_braking else 0.0,
-        bias=scenario.sensor_bias,
+        bias=tuple(sensors.values("bias")) if scenario.devices else scenario.sensor_bias,
         has_radio=loss < 1,
         cut_ins=scenario.cut_ins,
-        absent=tuple(map(SENSORS.index, scenario.absent)),
-        sensor_delay=tuple(scenario.ticks_in(each) * dt for each in for_each_sensor(scenario.sensor_delay)),
+        absent=tuple(map(sensors.names.index, scenario.absent)),
+        sensor_delay=tuple(scenario.ticks_in(each) * dt for each in sensors.values("delay")),
         has_steady_readings=scenario.has_steady_readings,
+        sensors=sensors,
     )
 
 

@@ -87,6 +87,24 @@ _STOCK_CAR = _MOTORWAY | {
     "headway": 1.2,
 }
 
+# The same devices by name. The camera's speed difference, the lidar and the beacon are assumed; see docs/devices.md.
+_LATE = {"delay": 0.2, "dropout": 13}
+_WITH_CAMERA: dict[str, Any] = {
+    "radar": _LATE
+    | {"gap": {"noise": 0.2, "bias": 0.1, "step": 0.125, "spikes": 36}, "speed_difference": {"noise": 0.2}},
+    "camera": _LATE | {"gap": {"noise": 0.6, "bias": 0.3, "scale": 0.01}, "speed_difference": {"noise": 1.5}},
+    "wheels": {"speed": {"noise": 0.15, "scale": 0.012, "spikes": 30}},
+    "satellite": {"delay": 0.2, "period": 0.2, "dropout": 5, "speed": {"noise": 0.15}},
+    "accelerometer": {"acceleration": {"noise": 0.3, "bias": 0.2}},
+}
+_LIDAR = {"delay": 0.1, "dropout": 13, "gap": {"noise": 0.15, "bias": 0.05}, "speed_difference": {"noise": 0.5}}
+_BEACON = {
+    "gap": {"noise": 0.5, "bias": 1.5},
+    "speed_ahead": {"noise": 0.15, "scale": 0.008},
+    "acceleration_ahead": {"noise": 0.3, "bias": 0.2},
+}
+_CAR = {key: value for key, value in _STOCK_CAR.items() if key != "absent" and not key.startswith("sensor_")}
+
 PRESETS: dict[str, dict[str, Any]] = {
     "road": {},
     "lab": _LAB,
@@ -97,6 +115,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     "field": _FIELD,
     "motorway": _MOTORWAY,
     "stock-car": _STOCK_CAR,
+    "camera-car": _CAR | {"devices": _WITH_CAMERA},
+    "connected-car": _CAR | {"devices": _WITH_CAMERA | {"beacon": _BEACON}},
+    "lidar-car": _CAR | {"devices": _WITH_CAMERA | {"lidar": _LIDAR}},
     "emergency": {"leader": "emergency"},
     "plexe-ploeg": _PLEXE | {"headway": 0.288, "kdd": 0.0},
     "plexe-path": _PLEXE | {"controller": "path", "headway": 0.0, "standstill": 10.0},

@@ -1,12 +1,12 @@
 """A scenario: everything about the world but the attack and the defence."""
 
+import functools
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -23,8 +23,9 @@ from platoon_env.errors import PlatoonError, check_call, check_keys, first_probl
 from platoon_env.imports import name_of
 from platoon_env.limits import MAX_DURATION, MAX_TICKS, MAX_VEHICLES, checked_count, checked_number
 from platoon_env.scenarios.controllers import CONSTANT_GAP, CONTROLLERS
+from platoon_env.scenarios.devices import ERROR_KEYS, SENSOR_KEYS, TIMING_KEYS, Devices, checked_devices
 from platoon_env.scenarios.leaders import PROFILES, Leader, leader_plan
-from platoon_env.scenarios.sensors import SENSORS, TRIPLES, sensor_names
+from platoon_env.scenarios.sensors import BEACON, NINE_SENSORS, QUANTITIES, SENSORS, Sensor, Sensors, split_names
 from platoon_env.storage import plain
 from platoon_env.traces import Trace
 
@@ -44,6 +45,10 @@ def _one_or_many(count: int, low: float, high: float, optional: bool = False) ->
         return tuple(checked_number(info.field_name, item, low, high) for item in value)
 
     return PlainValidator(validate)
+
+
+def _for_the_nine(key: str) -> PlainValidator:
+    return _one_or_many(len(SENSORS), 0, (ERROR_KEYS | TIMING_KEYS)[key])
 
 
 def _check_leader(leader: Any) -> Any:
@@ -78,13 +83,34 @@ def _check_target(target: Any) -> int | tuple[int, ...]:
     return targets if len(targets) > 1 else targets[0]
 
 
-def _check_absent(absent: Any) -> tuple[str, ...]:
-    names = sensor_names(absent)
-    check_keys("absent sensor", names, SENSORS)
-    for kind, triple in zip(("gap", "speed"), TRIPLES, strict=True):
-        if all(SENSORS[each] in names for each in triple):
+def _check_absent(absent: Any, info: Any) -> tuple[str, ...]:
+    devices = info.data.get("devices")
+    sensors = Sensors(devices.sensors()) if devices else NINE_SENSORS
+    if not (names := split_names(absent)) or "devices" not in info.data:  # which has then been refused
+        return ()
+    check_keys("absent sensor", names := sensors.named(names), sensors.names)
+    for kind in QUANTITIES[:2]:
+        if all(sensors.names[each] in names for each in sensors.measuring(kind)):
             raise PlatoonError(f"absent names every {kind} sensor, and a car cannot follow without one")
     return tuple(sorted(names))
+
+
+def check_no_sensor_keys(keys: Iterable[str]) -> None:
+    """Refuse a key that describes the paper's nine sensors, for a car that lists its devices."""
+    for key in keys:
+        if own := SENSOR_KEYS.get(key):
+            path = f"devices.NAME.{own}" if own in TIMING_KEYS else f"devices.NAME.QUANTITY.{own}"
+            raise PlatoonError(f"{key} is for the sensors y1 to y9, and this car lists its devices; set {path}")
+
+
+@functools.lru_cache(maxsize=64)
+def _sensors(devices: Devices | None, absent: tuple[str, ...], link: tuple[float, float], *of_the_nine: Any) -> Sensors:
+    settings = zip(*(each if isinstance(each, tuple) else [each] * len(SENSORS) for each in of_the_nine), strict=True)
+    nine = [Sensor(*sensor[:3], *own) for sensor, own in zip(NINE_SENSORS, settings, strict=True)]
+    listed = [each._replace(absent=each.name in absent) for each in (devices.sensors() if devices else nine)]
+    return Sensors(
+        it._replace(delay=it.delay + link[0], period=link[1]) if it.device == BEACON else it for it in listed
+    )
 
 
 def _check_radio_burst(burst: Any) -> Any:
@@ -100,13 +126,13 @@ def _check_command_limits(limits: tuple[float, float] | None) -> tuple[float, fl
 
 
 Time = Annotated[float, _within(0, MAX_DURATION)]
+_OneOrNine = float | tuple[float, ...]
 Span = Annotated[float, _within(0.001, 100)]
 # `describe` leaves these out at their defaults, so a world without them keeps its description in stored files.
 _OPTIONAL_KEYS: tuple[str, ...] = ("controller", "beacon_period", "radio_delay", "radio_loss", "radio_burst")
 _OPTIONAL_KEYS += ("noise_shape", "sensor_bias", "sensor_scale", "sensor_step", "true_tau", "actuator_delay", "grade")
 _OPTIONAL_KEYS += ("true_braking", "brake_hold", "cut_ins")
-_FEED_KEYS = ("sensor_delay", "sensor_period", "sensor_dropout", "sensor_spikes")
-_OPTIONAL_KEYS += ("absent", *_FEED_KEYS)
+_OPTIONAL_KEYS += ("absent", "sensor_delay", "sensor_period", "sensor_dropout", "sensor_spikes", "devices")
 
 
 class Burst(BaseModel):
@@ -116,7 +142,7 @@ class Burst(BaseModel):
 
     start: Time  # s
     end: Time  # s
-    sensors: Annotated[tuple[str, ...], BeforeValidator(sensor_names)]
+    sensors: Annotated[tuple[str, ...], BeforeValidator(split_names)]
     shape: Literal["noise", "step"] = "noise"
     on_off: bool = False  # on only in odd seconds
 
@@ -148,19 +174,21 @@ class Scenario(Upgradable, BaseModel):
     leader: Annotated[Leader, PlainValidator(_check_leader)] = "highway"
 
     gap_sensor: Literal["spacing_error", "distance"] = "distance"
-    sensor_noise: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 100)] = 0.1  # bound
+    sensor_noise: Annotated[_OneOrNine, _for_the_nine("noise")] = 0.1  # bound
     noise_windows: tuple[tuple[Time, Time], ...] | None = None  # s; None means always
     process_noise: Annotated[float, _within(0, 10)] = 0.1  # m/s², bound
 
     noise_shape: Literal["uniform", "gaussian"] = "uniform"  # of the sensors; a Gaussian is cut at the bound, its 3σ
-    sensor_bias: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 100)] = 0.0  # bound
-    sensor_scale: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 0.5)] = 0.0  # bound, as a share
-    sensor_step: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 100)] = 0.0
+    sensor_bias: Annotated[_OneOrNine, _for_the_nine("bias")] = 0.0  # bound
+    sensor_scale: Annotated[_OneOrNine, _for_the_nine("scale")] = 0.0  # bound, as a share
+    sensor_step: Annotated[_OneOrNine, _for_the_nine("step")] = 0.0
+    # The car's own sensors, in the place of the paper's nine, which the keys sensor_… describe.
+    devices: Annotated[Devices | None, PlainValidator(checked_devices)] = None
     absent: Annotated[tuple[str, ...], PlainValidator(_check_absent)] = ()
-    sensor_delay: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 10)] = 0.0  # s
-    sensor_period: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 100)] = 0.0  # s; 0 is each tick
-    sensor_dropout: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 1800)] = 0.0  # an hour
-    sensor_spikes: Annotated[float | tuple[float, ...], _one_or_many(len(SENSORS), 0, 1800)] = 0.0  # an hour
+    sensor_delay: Annotated[_OneOrNine, _for_the_nine("delay")] = 0.0  # s
+    sensor_period: Annotated[_OneOrNine, _for_the_nine("period")] = 0.0  # s; 0 is each tick
+    sensor_dropout: Annotated[_OneOrNine, _for_the_nine("dropout")] = 0.0  # an hour
+    sensor_spikes: Annotated[_OneOrNine, _for_the_nine("spikes")] = 0.0  # an hour
     true_tau: Annotated[float | tuple[float, float] | None, _one_or_many(2, 0.001, 10, optional=True)] = None  # s
     actuator_delay: Annotated[float, _within(0, 10)] = 0.0  # s
     grade: Annotated[float, _within(0, 10)] = 0.0  # m/s², bound
@@ -196,8 +224,6 @@ class Scenario(Upgradable, BaseModel):
             raise PlatoonError(f"true_braking must be [weakest, hardest], not {self.true_braking}")
         if self.true_braking and not self.command_limits:
             raise PlatoonError("true_braking takes the place of the lower of command_limits, and there are none")
-        if any(0 < step < 1e-9 for step in np.ravel(self.sensor_step)):
-            raise PlatoonError("sensor_step must be 0, or at least 1e-9")
         if self.standstill + self.headway * slowest + self.start_error <= 0:
             raise PlatoonError(f"start_error {self.start_error:g} m starts vehicle 2 in a collision")
         if not self.reverse and slowest + self.start_speed_difference < 0:
@@ -206,6 +232,19 @@ class Scenario(Upgradable, BaseModel):
         for key, pairs in spans.items():
             if any(start >= end for start, end in pairs):
                 raise PlatoonError(f"each entry of {key} must start before it ends")
+        return self
+
+    @model_validator(mode="after")
+    def _check_sensors(self) -> Self:
+        if self.devices:
+            check_no_sensor_keys(key for key in SENSOR_KEYS if getattr(self, key) != Scenario.model_fields[key].default)
+        if any(0 < each.step < 1e-9 for each in self.sensors):
+            raise PlatoonError(f"{'a step' if self.devices else 'sensor_step'} must be 0, or at least 1e-9")
+        for number, burst in enumerate(self.schedule):
+            try:
+                self.sensors.named(burst.sensors)
+            except PlatoonError as error:
+                raise PlatoonError(f"schedule.{number}.sensors: {error}") from None
         return self
 
     @model_validator(mode="after")
@@ -233,6 +272,12 @@ class Scenario(Upgradable, BaseModel):
             return type(self)(**dict(super().model_copy(deep=deep)) | dict(update or {}))
         except ValidationError as error:
             raise PlatoonError(first_problem(error)) from None
+
+    @property
+    def sensors(self) -> Sensors:
+        """A record for each column of the readings. Those of the beacon include the radio's delay and period."""
+        link = max(self.ticks_in(self.radio_delay), 1) * self.dt, self.beacon_period or 0.0  # it is sent after `judge`
+        return _sensors(self.devices, self.absent, link, *(getattr(self, key) for key in SENSOR_KEYS))
 
     @property
     def targets(self) -> tuple[int, ...]:
@@ -274,14 +319,12 @@ class Scenario(Upgradable, BaseModel):
     @property
     def has_ideal_sensors(self) -> bool:
         """Whether a reading's only error is uniform noise."""
-        return self.noise_shape == "uniform" and not any(
-            map(np.any, (self.sensor_bias, self.sensor_scale, self.sensor_step))
-        )
+        return self.noise_shape == "uniform" and not any(each.bias or each.scale or each.step for each in self.sensors)
 
     @property
     def has_steady_readings(self) -> bool:
-        """Whether all nine readings come in each tick, on time and with no spike."""
-        return not (self.absent or any(np.any(getattr(self, key)) for key in _FEED_KEYS))
+        """Whether all readings come in each tick, on time and with no spike."""
+        return not any(each.absent or each.delay or each.period or each.dropout or each.spikes for each in self.sensors)
 
     @property
     def has_ideal_cars(self) -> bool:
@@ -312,7 +355,7 @@ class Scenario(Upgradable, BaseModel):
         for key in _OPTIONAL_KEYS:
             if (value := getattr(self, key)) != type(self).model_fields[key].default:
                 settings[key] = name_of(value) if callable(value) else plain(value)
-        settings |= {key: plain(getattr(self, key)) for key in one_or_many}
+        settings |= {key: plain(getattr(self, key)) for key in one_or_many if not (self.devices and key in SENSOR_KEYS)}
         if isinstance(self.leader, str):
             return settings | {"leader": self.leader}
         name = self.leader.source if isinstance(self.leader, Trace) else getattr(self.leader, "__name__", "function")

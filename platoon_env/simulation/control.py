@@ -8,7 +8,7 @@ import numpy as np
 from platoon_env.arrays import Floats, Ints
 from platoon_env.defense_runner import CEILING, EXTRA_GAP, TRUST
 from platoon_env.kernels import clip, inner_kernel, kernel, kernel_part, uniform
-from platoon_env.scenarios import BRAKE, EMERGENCY_BRAKING, STOPPED, ControlLaw, LeaderPlan
+from platoon_env.scenarios import AT_BRAKE, EMERGENCY_BRAKING, STOPPED, ControlLaw, LeaderPlan
 from platoon_env.simulation.radio import AGE, HEARD_COMMAND, Link, end_tick, speed_now, transmit
 from platoon_env.simulation.world import (
     ACCELERATION,
@@ -218,7 +218,7 @@ def brake_unannounced(fleet: Fleet, physics: Physics, liars: Ints, injection: Fl
         speed, acceleration = fleet.motion[SPEED, liar], fleet.motion[ACCELERATION, liar]
         applied, engine, lowest = fleet.motion[APPLIED, liar], fleet.motion[SCRATCH, liar], fleet.motion[LOWEST, liar]
         for p in range(platoons):
-            braking = injection[BRAKE, target * platoons + p]
+            braking = injection[len(fleet.readings) + AT_BRAKE, target * platoons + p]
             if braking > 0 and fleet.running[p]:
                 applied[p] = _feasible(physics, lowest[p], applied[p] - braking, speed[p], acceleration[p])
                 engine[p] = min(engine[p], _for_engine(physics, lowest[p], engine[p] - braking, applied[p]))

@@ -10,7 +10,14 @@ from platoon_env.kernels import fork, hot_kernel, inner_kernel, kernel, kernel_p
 from platoon_env.simulation.attack_surface import AttackSurface, listen
 from platoon_env.simulation.control import control_directly
 from platoon_env.simulation.faults import DECAY, TAU, Faults, distort, draw_faults, hinder, make_gaussian
-from platoon_env.simulation.traffic import GAINED, Traffic, change_lanes, drive_strangers, show_strangers
+from platoon_env.simulation.traffic import (
+    GAINED,
+    Traffic,
+    change_lanes,
+    drive_strangers,
+    look_past_strangers,
+    show_strangers,
+)
 from platoon_env.simulation.world import (
     ACCELERATION,
     LEADER_KEY,
@@ -21,12 +28,18 @@ from platoon_env.simulation.world import (
     TICK_KEY,
     Fleet,
     Physics,
+    Sensing,
     World,
 )
 
 # What each fork of an episode's seed is for.
 _START, _LEADER, _NOISE, ADVERSARY_FORK, _FAULTS, _BRAKES = range(6)
-_DRAWS_PER_VEHICLE = 10  # nine sensors, then the process noise
+
+
+@inner_kernel
+def _draws_per_vehicle(fleet: Fleet) -> int:
+    """One for each sensor, and the last for the process noise. Cars with up to nine sensors meet the same pushes."""
+    return max(len(fleet.readings), 9) + 1
 
 
 @kernel_part
@@ -47,8 +60,14 @@ def _measure_state(fleet: Fleet, physics: Physics, first: int, stop: int) -> Non
 
 
 @inner_kernel
-def _add_truth(out: Floats, weights: Floats, fleet: Fleet, first_lane: int) -> None:
-    """out += weights @ x."""
+def _add_truth(
+    out: Floats, sensing: Sensing, sensor: int, fleet: Fleet, traffic: Traffic | None, follower: int, first: int
+) -> None:
+    """out += C[sensor] @ x."""
+    weights, first_lane = sensing.C[sensor], follower * len(fleet.tick) + first
+    if traffic is not None:  # noqa: SIM102
+        if sensing.beacon[0] <= sensor < sensing.beacon[1]:
+            look_past_strangers(traffic, fleet, weights, follower, first, out)
     for state in range(len(weights)):
         weight, values = weights[state], fleet.state[state, first_lane:]
         if weight != 0.0:
@@ -73,16 +92,16 @@ def _sense(fleet: Fleet, world: World, faults: Faults | None, traffic: Traffic |
         lane = follower * platoons + first
         for sensor in range(len(sensing.noise)):
             readings = fleet.readings[sensor, lane : lane + count]
-            bound, draw = sensing.noise[sensor], (follower + 1) * _DRAWS_PER_VEHICLE + sensor
+            bound, draw = sensing.noise[sensor], (follower + 1) * _draws_per_vehicle(fleet) + sensor
             if faults is None:
                 for p in range(count):
                     readings[p] = bound * noisy[p] * uniform(key[p], draw)
-                _add_truth(readings, sensing.C[sensor], fleet, lane)
+                _add_truth(readings, sensing, sensor, fleet, traffic, follower, first)
             else:
                 for p in range(count):
                     readings[p], true[p] = uniform(key[p], draw), 0.0
                 make_gaussian(faults, readings)
-                _add_truth(true, sensing.C[sensor], fleet, lane)
+                _add_truth(true, sensing, sensor, fleet, traffic, follower, first)
                 for p in range(count):
                     readings[p] = bound * noisy[p] * readings[p] + true[p]
                 distort(faults, sensor, lane, true, readings)
@@ -146,7 +165,7 @@ def _integrate(fleet: Fleet, physics: Physics, faults: Faults | None, traffic: T
         hinder(faults, fleet, traffic, fleet.motion[SCRATCH])
     for vehicle in range(fleet.motion.shape[1]):
         speed, acceleration = fleet.motion[SPEED, vehicle], fleet.motion[ACCELERATION, vehicle]
-        moved, draw = fleet.motion[SCRATCH, vehicle], (vehicle + 1) * _DRAWS_PER_VEHICLE - 1
+        moved, draw = fleet.motion[SCRATCH, vehicle], (vehicle + 1) * _draws_per_vehicle(fleet) - 1
         for p in range(len(speed)):
             moved[p] += physics.process_noise * uniform(key[p], draw)
         for p in range(len(speed)):

@@ -10,7 +10,7 @@ from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import clip, fork, kernel, uniform
 from platoon_env.limits import check_memory
 from platoon_env.scenarios import CAR_LENGTH as CAR_LENGTH
-from platoon_env.scenarios import Scenario, for_each_sensor, scale_ranges
+from platoon_env.scenarios import Scenario, scale_ranges
 from platoon_env.simulation.traffic import BEYOND, Traffic
 from platoon_env.simulation.world import Fleet
 
@@ -25,11 +25,11 @@ _SENSOR_FORK, _LAG_FORK, _ROAD_FORK = range(3)
 class Faults(NamedTuple):
     """The bounds of the faults, and what each of P platoons of V vehicles has drawn within them."""
 
-    sensors: Floats  # (4, 9)
+    sensors: Floats  # (4, m)
     bell: Floats  # the quantiles of the noise, in bounds; empty if it is uniform
     tau_range: tuple[float, float]  # s
     grade: float  # m/s²
-    drawn: Floats  # (2, 9, (V − 1)·P)
+    drawn: Floats  # (2, m, (V − 1)·P)
     lags: Floats  # (2, V, P): τ, and exp(−dt/τ)
     queue: Floats  # (delay + 1, V, P): a ring of the commands on their way to the engine
     cursor: Ints  # (1,): the ring's slot for this tick
@@ -41,16 +41,15 @@ def make_faults(scenario: Scenario, platoons: int) -> Faults | None:
     """None for a world that is exactly the model."""
     if scenario.has_ideal_sensors and scenario.has_ideal_cars and not scenario.grade:
         return None
-    settings = scenario.sensor_bias, scenario.sensor_scale, scenario.sensor_step
     gaussian = scenario.noise_shape == "gaussian"
     cars, depth = (scenario.vehicles, platoons), scenario.ticks_in(scenario.actuator_delay) + 1
     check_memory("the delayed commands", 8.0 * depth * np.prod(cars), "use a shorter actuator_delay, or fewer envs")
     return Faults(
-        sensors=np.array([*map(for_each_sensor, settings), scale_ranges(scenario)]),
+        sensors=np.array([*map(scenario.sensors.values, ("bias", "scale", "step")), scale_ranges(scenario)]),
         bell=np.clip(ndtri(np.linspace(0, 1, _QUANTILES + 1)) / 3, -1, 1) if gaussian else np.zeros(0),
         tau_range=scenario.tau_range,
         grade=scenario.grade,
-        drawn=np.zeros((2, 9, (scenario.vehicles - 1) * platoons)),
+        drawn=np.zeros((2, len(scenario.sensors), (scenario.vehicles - 1) * platoons)),
         lags=np.ones((2, *cars)),
         queue=np.zeros((depth, *cars)),
         cursor=np.zeros(1, np.int64),
@@ -65,7 +64,7 @@ def draw_faults(faults: Faults, dt: float, p: int, key: np.uint64) -> None:
     vehicles, platoons = faults.lags.shape[1:]
     for follower in range(vehicles - 1):
         own_key = fork(fork(key, _SENSOR_FORK), follower)
-        for sensor in range(9):
+        for sensor in range(faults.sensors.shape[1]):
             for kind in (BIAS, SCALE):
                 error = faults.sensors[kind, sensor] * uniform(own_key, 2 * sensor + kind)
                 faults.drawn[kind, sensor, follower * platoons + p] = error

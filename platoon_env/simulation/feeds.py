@@ -1,6 +1,6 @@
 """How readings reach the defence: late, now and then, with a spike, or not at all.
 
-A reading is missing from a sensor that is absent, slow or has dropped out. The last one that came stands in its place.
+A reading is missing from a sensor that is absent, slow, jammed or has dropped out. The last one stands in its place.
 """
 
 from typing import NamedTuple
@@ -10,46 +10,51 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import kernel, uniform
-from platoon_env.limits import check_memory
-from platoon_env.scenarios import SENSORS, TRIPLES, Scenario, for_each_sensor
+from platoon_env.limits import MAX_READINGS, check_memory
+from platoon_env.protocols import Threat
+from platoon_env.scenarios import BEACON, GAP, SPEED
 from platoon_env.simulation.attack_surface import AttackSurface, listen
+from platoon_env.simulation.radio import Link, keep_arriving
 from platoon_env.simulation.world import FEED_DRAWS, TICK_KEY, Fleet
 
 _PERIOD, _DROPOUT, _SPIKE, _NOISE = range(4)
+_FIRST_OF_DEVICE, _JAMMED_BY, _BY_RADIO = range(3)
 _SHORTEST_DROPOUT, _LONGEST_DROPOUT = 0.7, 3.3  # s
 _LEAST_SPIKE, _LARGEST_SPIKE = 3.0, 10.0  # noise bounds
-_DRAWN_AS = (0, 1, 2, 0, 4, 5, 6, 7, 8)  # y1 and y4 are one radar, and lose their target together
-_DRAWS = 32  # for each follower
 
 
 @pickled_by_name
 class Feeds(NamedTuple):
-    """The settings of the nine sensors, and their state in all L followers."""
+    """The settings of the m sensors, and their state in all L followers."""
 
     dt: float  # s
-    settings: Floats  # (4, 9): the period in ticks; the chance of a dropout and of a spike in a tick; the noise bound
-    delays: Ints  # (9,), ticks
-    fitted: Bools  # (9,): false for an absent sensor
-    line: Floats  # (longest delay + 1, 9, L): a ring of the readings on their way
+    settings: Floats  # (4, m): the period in ticks; the chance of a dropout and of a spike in a tick; the noise bound
+    delays: Ints  # (m,), ticks
+    fitted: Bools  # (m,): false for an absent sensor
+    line: Floats  # (longest delay + 1, m, L): a ring of the readings on their way
     cursor: Ints  # (1,)
-    outage: Floats  # (9, L): s for which a dropout still lasts
-    present: Bools  # (9, L), in this tick
-    last: Floats  # (3, 9, L): the last reading to come, clean and as the defence got it; and its injection
+    outage: Floats  # (m, L): s for which a dropout still lasts
+    present: Bools  # (m, L), in this tick
+    last: Floats  # (3, m, L): the last reading to come, clean and as the defence got it; and its injection
+    # (3, m): the sensor whose dropouts it shares; the row of the injection that jams it, or 0; and 1 for the beacon
+    devices: Ints = np.array([[0, 1, 2, 0, 4, 5, 6, 7, 8], [0] * 9, [0] * 9], np.int64)
 
 
-def make_feeds(scenario: Scenario, platoons: int) -> Feeds | None:
+def make_feeds(threat: Threat, platoons: int) -> Feeds | None:
     """None where every reading comes in its own tick."""
-    if scenario.has_steady_readings:
+    if threat.has_steady_readings:
         return None
-    dt, lanes = scenario.dt, (scenario.vehicles - 1) * platoons
-    delays = np.array([scenario.ticks_in(each) for each in for_each_sensor(scenario.sensor_delay)], np.int64)
-    check_memory("the late readings", 72.0 * delays.max() * lanes, "use a shorter sensor_delay, or fewer envs")
-    chances = (for_each_sensor(each) * dt / 3600 for each in (scenario.sensor_dropout, scenario.sensor_spikes))
-    periods = np.maximum(for_each_sensor(scenario.sensor_period) / dt, 1.0)
-    settings = np.array([periods, *chances, for_each_sensor(scenario.sensor_noise)])
-    fitted = ~np.isin(SENSORS, scenario.absent)
-    line, outage, last = np.zeros((delays.max() + 1, 9, lanes)), np.zeros((9, lanes)), np.zeros((3, 9, lanes))
-    return Feeds(dt, settings, delays, fitted, line, np.zeros(1, np.int64), outage, np.zeros((9, lanes), bool), last)
+    scenario, sensors = threat.scenario, threat.scenario.sensors
+    dt, shape = scenario.dt, (len(sensors), (scenario.vehicles - 1) * platoons)
+    delays = np.array([scenario.ticks_in(each.delay) for each in sensors], np.int64)
+    check_memory("the late readings", 8.0 * delays.max() * np.prod(shape), "use a shorter sensor_delay, or fewer envs")
+    owners, jams = [each.device for each in sensors], dict(zip(threat.sensors, threat.columns, strict=True))
+    devices = np.array([[owners.index(it), jams.get(f"{it}.jam", 0), it == BEACON] for it in owners], np.int64).T.copy()
+    periods = np.maximum(sensors.values("period") / dt * (1 - devices[_BY_RADIO]), 1.0)  # the link times its beacons
+    chances = (sensors.values(key) * dt / 3600 for key in ("dropout", "spikes"))
+    settings, fitted = np.array([periods, *chances, sensors.values("noise")]), sensors.values("absent") == 0
+    state = np.zeros(1, np.int64), np.zeros(shape), np.zeros(shape, bool), np.zeros((3, *shape))
+    return Feeds(dt, settings, delays, fitted, np.zeros((delays.max() + 1, *shape)), *state, devices)
 
 
 @kernel
@@ -64,54 +69,77 @@ def open_feeds(feeds: Feeds, fleet: Fleet, rows: Bools) -> None:
 
 
 @kernel
-def _deliver_one(feeds: Feeds, fleet: Fleet, sensor: int, follower: int) -> None:
-    platoons, depth, key, tick = len(fleet.tick), len(feeds.line), fleet.keys[TICK_KEY], fleet.tick
-    first, draw = follower * platoons, FEED_DRAWS + _DRAWS * follower
+def _schedule(feeds: Feeds, fleet: Fleet, sensor: int, follower: int) -> None:
+    """Send the reading on its way, and mark where one is due and the device has not dropped out."""
+    platoons, key, tick, width = len(fleet.tick), fleet.keys[TICK_KEY], fleet.tick, max(len(feeds.fitted), 9)
+    first, draw = follower * platoons, FEED_DRAWS + (3 * width + 5) * follower
     period, noise = feeds.settings[_PERIOD, sensor], feeds.settings[_NOISE, sensor]
     dropout, spike = feeds.settings[_DROPOUT, sensor], feeds.settings[_SPIKE, sensor]
     readings, sent = fleet.readings[sensor][first:], feeds.line[feeds.cursor[0], sensor][first:]
-    due = feeds.line[(feeds.cursor[0] - feeds.delays[sensor]) % depth, sensor][first:]
-    clean = feeds.last[0, sensor][first:]
     outage, present = feeds.outage[sensor][first:], feeds.present[sensor][first:]
     for p in range(platoons):
         sent[p] = readings[p]
     for p in range(platoons if spike else 0):
         if 0.5 + 0.5 * uniform(key[p], draw + sensor) < spike:
-            size = uniform(key[p], draw + 9 + sensor)
+            size = uniform(key[p], draw + width + sensor)
             sent[p] += noise * (np.sign(size) * _LEAST_SPIKE + size * (_LARGEST_SPIKE - _LEAST_SPIKE))
+    draw += 2 * width + feeds.devices[_FIRST_OF_DEVICE, sensor]
     for p in range(platoons if dropout else 0):
-        luck = (0.5 + 0.5 * uniform(key[p], draw + 18 + _DRAWN_AS[sensor])) / dropout  # below 1 it is uniform again
+        luck = (0.5 + 0.5 * uniform(key[p], draw)) / dropout  # below 1 it is uniform again
         length = _SHORTEST_DROPOUT + luck * (_LONGEST_DROPOUT - _SHORTEST_DROPOUT)
         outage[p] = length if (luck < 1) & (outage[p] <= 0) else outage[p] - feeds.dt
     for p in range(platoons):
-        is_due = np.floor((tick[p] + 1e-6) / period) > np.floor((tick[p] - 1 + 1e-6) / period)
-        present[p] = is_due & (outage[p] <= 0) & feeds.fitted[sensor]
-    for p in range(platoons):
-        readings[p] = clean[p] = due[p] if present[p] else clean[p]
+        present[p] = outage[p] <= 0
+    for p in range(platoons if period > 1 else 0):
+        present[p] &= np.floor((tick[p] + 1e-6) / period) > np.floor((tick[p] - 1 + 1e-6) / period)
 
 
 @kernel
-def deliver(feeds: Feeds, fleet: Fleet, surface: AttackSurface) -> None:
+def _silence(feeds: Feeds, surface: AttackSurface, link: Link, injection: Floats, sensor: int, follower: int) -> None:
+    """A beacon's readings share its fate, and a device that was jammed in the last tick gives none."""
+    platoons, jam = link.lost.shape[1], feeds.devices[_JAMMED_BY, sensor]
+    present = feeds.present[sensor][follower * platoons :]
+    if feeds.devices[_BY_RADIO, sensor]:
+        keep_arriving(link, follower, present)
+    for target in range(len(surface.followers) if jam else 0):
+        for p in range(platoons if surface.followers[target] == follower else 0):
+            present[p] &= injection[jam, target * platoons + p] <= 0
+
+
+@kernel
+def deliver(feeds: Feeds, fleet: Fleet, surface: AttackSurface, link: Link, injection: Floats) -> None:
     """Put the readings that arrive in the place of those just taken."""
-    feeds.cursor[0] = (feeds.cursor[0] + 1) % len(feeds.line)
+    platoons, depth = len(fleet.tick), len(feeds.line)
+    feeds.cursor[0] = (feeds.cursor[0] + 1) % depth
     for follower in range(len(fleet.gap)):
         for sensor in range(len(feeds.fitted)):
-            _deliver_one(feeds, fleet, sensor, follower)
-    listen(surface, fleet, len(fleet.tick) * 0, len(fleet.tick))
+            if feeds.fitted[sensor]:
+                _schedule(feeds, fleet, sensor, follower)
+                _silence(feeds, surface, link, injection, sensor, follower)
+            first, slot = follower * platoons, (feeds.cursor[0] - feeds.delays[sensor]) % depth
+            readings, due = fleet.readings[sensor][first:], feeds.line[slot, sensor][first:]
+            clean, present = feeds.last[0, sensor][first:], feeds.present[sensor][first:]
+            for p in range(platoons):
+                new, old = due[p], clean[p]
+                readings[p] = clean[p] = new if present[p] else old
+    listen(surface, fleet, platoons * 0, platoons)
 
 
 @kernel
-def _count_held_lies(feeds: Feeds, at_once: int, lane: int, own: int, injection: Floats, readings: Floats) -> None:
+def _count_held_lies(
+    feeds: Feeds, surface: AttackSurface, lane: int, own: int, injection: Floats, readings: Floats
+) -> None:
     """A missing reading's lie cannot be taken back, so the smallest new ones give way until `at_once` holds."""
-    for triple in TRIPLES:
-        for _ in triple:
+    for kind in (GAP, SPEED):
+        liars, smallest = MAX_READINGS, 0
+        while liars > surface.at_once and smallest >= 0:
             liars, smallest, least = 0, -1, np.inf
-            for sensor in triple:
+            for sensor in range(len(readings)):
                 is_new, size = feeds.present[sensor, lane], abs(injection[sensor, own])
-                liars += size > 0 if is_new else feeds.last[2, sensor, lane] != 0
-                if is_new and 0 < size <= least:
-                    smallest, least = sensor, size
-            if liars > at_once and smallest >= 0:
+                if surface.kinds[sensor] == kind:
+                    liars += size > 0 if is_new else feeds.last[2, sensor, lane] != 0
+                    smallest, least = (sensor, size) if is_new and 0 < size <= least else (smallest, least)
+            if liars > surface.at_once and smallest >= 0:
                 injection[smallest, own], readings[smallest, lane] = 0.0, feeds.last[0, smallest, lane]
 
 
@@ -119,15 +147,20 @@ def _count_held_lies(feeds: Feeds, at_once: int, lane: int, own: int, injection:
 def withhold(feeds: Feeds, surface: AttackSurface, injection: Floats, readings: Floats, remember: bool) -> None:
     """A lie comes only with a reading. Where that is missing, the last stands, with the lie that it held."""
     followers, platoons = surface.followers, injection.shape[1] // len(surface.followers)
-    for own in range(injection.shape[1] if surface.at_once < 3 else 0):
+    for own in range(injection.shape[1] if surface.at_once < MAX_READINGS else 0):
         lane = followers[own // platoons] * platoons + own % platoons
-        _count_held_lies(feeds, surface.at_once, lane, own, injection, readings)
+        _count_held_lies(feeds, surface, lane, own, injection, readings)
     for sensor in range(len(readings)):
-        present, given, lie = feeds.present[sensor], feeds.last[1, sensor], feeds.last[2, sensor]
+        read, present = readings[sensor], feeds.present[sensor]
+        given, lie = feeds.last[1, sensor], feeds.last[2, sensor]
         for lane in range(len(present)):
-            readings[sensor, lane] = readings[sensor, lane] if present[lane] else given[lane]
-            given[lane] = readings[sensor, lane] if remember else given[lane]
+            new, old = read[lane], given[lane]
+            read[lane] = new if present[lane] else old
+        for lane in range(len(present) if remember else 0):
+            given[lane] = read[lane]
         for target in range(len(followers) if remember else 0):
             injected, first = injection[sensor][target * platoons :], followers[target] * platoons
+            held, is_new = lie[first:], present[first:]
             for p in range(platoons):
-                injected[p] = lie[first + p] = injected[p] if present[first + p] else lie[first + p]
+                new, old = injected[p], held[p]
+                injected[p] = held[p] = new if is_new[p] else old

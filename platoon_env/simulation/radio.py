@@ -12,7 +12,7 @@ from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import hot_kernel, kernel, uniform
 from platoon_env.limits import check_memory
 from platoon_env.protocols import Threat
-from platoon_env.scenarios import RADIO, RADIO_JAM, RADIO_SPEED
+from platoon_env.scenarios import AT_JAM, AT_RADIO, AT_RADIO_SPEED
 from platoon_env.simulation.world import APPLIED, LOSS_DRAWS, SPEED, TICK_KEY, Fleet
 
 HEARD_COMMAND, HEARD_SPEED, AGE = range(3)
@@ -77,8 +77,8 @@ def transmit(link: Link, fleet: Fleet, injection: Floats, sender: int) -> None:
             lost[p], arrives[p] = unlucky if is_sent else was_lost, is_sent & (not unlucky)
     for target, liar in enumerate(link.liars):
         if liar == sender:
-            first = target * len(lost)
-            lie, speed_lie, jam = injection[RADIO][first:], injection[RADIO_SPEED][first:], injection[RADIO_JAM][first:]
+            first, lies = target * len(lost), injection[len(fleet.readings) :]
+            lie, speed_lie, jam = lies[AT_RADIO][first:], lies[AT_RADIO_SPEED][first:], lies[AT_JAM][first:]
             for p in range(len(lost)):
                 command[p] += lie[p]
                 speed[p] += speed_lie[p]
@@ -98,6 +98,14 @@ def transmit(link: Link, fleet: Fleet, injection: Floats, sender: int) -> None:
 def _rows(beacons: Floats, sender: int) -> tuple[Floats, Floats, Floats]:
     """One sender's three rows. The compiler would not know that those of `beacons[:, sender]` are contiguous."""
     return beacons[0, sender], beacons[1, sender], beacons[2, sender]
+
+
+@kernel
+def keep_arriving(link: Link, sender: int, present: Bools) -> None:
+    """Between two ticks, keep `present` only where the next can read a new beacon of `sender`."""
+    arrives = _rows(link.air[(link.cursor[0] + 1) % len(link.air)], sender)[2]
+    for p in range(len(arrives)):
+        present[p] &= arrives[p] > 0
 
 
 @kernel

@@ -12,8 +12,8 @@ from platoon_env.simulation.simulator import adversary_seeds
 
 
 def recorded_lies(attack: Attack, threat: Threat, seed: int, readings: Floats, commands: Floats) -> Floats:
-    """The injection in each tick, (ticks, 9), within the threat's limits, on these clean `readings` of one car."""
-    adversary, lies, unused = attack.launch(threat, 1), np.zeros((len(readings), 9, 1)), np.zeros((9, 1))
+    """The injection in each tick, (ticks, m), within the threat's limits, on these clean `readings` of one car."""
+    adversary, lies, unused = attack.launch(threat, 1), np.zeros((*readings.shape, 1)), np.zeros((readings.shape[1], 1))
     adversary.reset(np.ones(1, bool), adversary_seeds(as_seeds([seed])))
     tamper, heard = direct(corrupt, make_surface(threat, 1)), readings[:, None, threat.columns]
     for tick, injected in enumerate(lies):

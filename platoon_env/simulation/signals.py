@@ -11,7 +11,7 @@ from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.defense_runner import NO_ADVICE, DefenseRunner
 from platoon_env.kernels import OwnsArrays
 from platoon_env.protocols import Defense, Threat, Verdict, View
-from platoon_env.scenarios import BRAKE, RADIO, RADIO_JAM, Scenario
+from platoon_env.scenarios import AT_BRAKE, AT_DEVICE_JAMS, AT_JAM, Scenario
 from platoon_env.simulation.attack_surface import AttackSurface
 from platoon_env.simulation.dynamics import fit_states
 from platoon_env.simulation.feeds import Feeds
@@ -33,7 +33,7 @@ class Platoons(NamedTuple):
     command: Floats  # (V, n), m/s², as it was applied
     gap: Floats  # (V − 1, n), m, to whatever is ahead
     state: Floats  # (5, followers)
-    present: Bools  # (9, followers): which of the coming tick's readings are there
+    present: Bools  # (m, followers): which of the coming tick's readings are there
     beyond: Floats  # (V − 1, n), m: how much farther the member ahead is than a car that has cut in; else 0
     excused: Floats  # (V − 1, n), m: the part of the spacing error that such a car has left behind
     cut_ins: Ints  # (n,)
@@ -119,7 +119,7 @@ class Signals(OwnsArrays):
 
     @property
     def clean_readings(self) -> Floats:
-        """The coming tick's readings without any injection, (n, 9)."""
+        """The coming tick's readings without any injection, (n, m)."""
         return self.fleet.readings[:, self.targets].T
 
     @property
@@ -139,23 +139,31 @@ class Signals(OwnsArrays):
 
     @property
     def injection(self) -> Floats:
-        """The last injection, (n, 9)."""
-        return self.injected[:9].T
+        """The last injection, (n, m)."""
+        return self.injected[: len(self.given)].T
+
+    @property
+    def channel_injection(self) -> Floats:
+        """The last injection on each of the car's `channels`, (n, channels)."""
+        whole = np.zeros((len(self.threat.model.sensors.channels), self.rows))
+        whole[: len(self.injected)] = self.injected
+        return whole.T
 
     @property
     def link_injection(self) -> Floats:
         """The last injection on `radio`, `radio-speed` and `jam`, (n, 3)."""
-        return self.injected[RADIO:BRAKE].T if self.threat.on_link else np.zeros((self.rows, 3))
+        return self.channel_injection[:, len(self.given) :][:, :AT_BRAKE]
 
     @property
     def brake_injection(self) -> Floats:
         """The last injection on `brake`, (n,)."""
-        return self.injected[BRAKE] if len(self.injected) > BRAKE else np.zeros(self.rows)
+        return self.channel_injection[:, len(self.given) + AT_BRAKE]
 
     @property
     def radio_attacked(self) -> Bools:
         """Whether the last beacon was falsified, jammed, or belied by the brakes, (n,)."""
-        return asarray(self.injected[RADIO:RADIO_JAM].any(axis=0) | (self.injected[RADIO_JAM:] > 0).any(axis=0))
+        lies = self.injected[len(self.given) :]
+        return asarray(lies[:AT_JAM].any(axis=0) | (lies[AT_JAM:AT_DEVICE_JAMS] > 0).any(axis=0))
 
     @property
     def radio_suspicion(self) -> Floats:
@@ -171,12 +179,12 @@ class Signals(OwnsArrays):
 
     @property
     def present(self) -> Bools:
-        """Which of the coming tick's readings are there, (n, 9)."""
+        """Which of the coming tick's readings are there, (n, m)."""
         return self.platoons.present[:, self.targets].T
 
     @property
     def arrived(self) -> Bools:
-        """Which of the last tick's readings were there, (n, 9)."""
+        """Which of the last tick's readings were there, (n, m)."""
         return self.last_present[:, self.targets].T
 
     @property

@@ -10,7 +10,7 @@ from platoon_env.kernels import DOUBLE, bound, checked_lanes, forks
 from platoon_env.limits import MAX_ENVS, MAX_FOLLOWERS, check_memory, checked_count
 from platoon_env.protocols import BaseDefense, Beacon, Controller, Situation, Threat, Verdict
 from platoon_env.registry import DEFENSES, OWN_CONTROLLERS, DefenseSource, name_of
-from platoon_env.scenarios import ALL_CHANNELS, BRAKE, RADIO, Scenario, check_stable, is_built_in
+from platoon_env.scenarios import AT_BRAKE, BEACON, SENSORS, Scenario, check_stable, is_built_in
 from platoon_env.simulation import control, dynamics, radio
 from platoon_env.simulation.attack_surface import corrupt, make_surface
 from platoon_env.simulation.faults import make_faults
@@ -56,27 +56,31 @@ class Simulator(Signals):
         followers = check_batch(scenario, n)
         check_stable(scenario)
         each = getattr(DEFENSES.find(defense), "bytes_per_follower", BaseDefense.bytes_per_follower)
+        each = each * max(len(scenario.sensors), len(SENSORS)) // len(SENSORS)
         check_memory(f"a batch of {followers:,} followers", each * followers, "use fewer envs, episodes or vehicles")
         _keep_freed_memory(followers)
         self.threat, self.scenario, self.n, self.rows = threat, scenario, (n := int(n)), len(scenario.targets) * n
         self.runner = DefenseRunner.of(defense, threat.model, followers)
-        self.fleet, self.surface = empty_fleet(scenario.vehicles, n), make_surface(threat, n)
+        self.fleet, self.surface = (
+            empty_fleet(scenario.vehicles, n, m := len(scenario.sensors)),
+            make_surface(threat, n),
+        )
         self.world, self._least_squares = make_world(scenario, threat.model), threat.model.least_squares
-        self.faults, self.feeds = make_faults(scenario, n), make_feeds(scenario, n)
+        self.faults, self.feeds = make_faults(scenario, n), make_feeds(threat, n)
         self.link, self.traffic = radio.make_link(threat, n), make_traffic(scenario, n)
         lanes = np.add.outer(self.surface.followers * n, np.arange(n)).ravel()
         self.targets = slice(int(lanes[0]), int(lanes[-1]) + 1) if self.rows == n else lanes
-        channels = len(ALL_CHANNELS) if "brake" in threat.sensors else BRAKE if threat.on_link else RADIO
+        channels = max(m + AT_BRAKE * threat.on_link, threat.columns.max() + 1)
         self.injected, self.given = np.zeros((channels, self.rows)), np.zeros(self.fleet.readings.shape)
         self.last_present = np.ones(self.given.shape, bool)
-        self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, 9), bool), np.zeros((followers, 9)))
+        self.last_verdict = Verdict(np.zeros((followers, 5)), np.zeros((followers, m), bool), np.zeros((followers, m)))
         self._held = self.runner.advice.copy() if scenario.brake_hold else None  # the advice, with the brakes' hold
         self._told = np.zeros((5, n))
         # The command ahead can arrive within the tick, so each place in the string has its own, run in turn.
         own = range(0 if is_built_in(scenario.controller) else scenario.vehicles - 1)
         self._controllers: list[Controller] = [OWN_CONTROLLERS.make(scenario.controller, scenario, n) for _ in own]
         is_direct = scenario.has_perfect_link and not threat.on_link and scenario.controller in ("ploeg", "acc")
-        is_ideal = not (self.faults or self.traffic or scenario.brake_hold)
+        is_ideal = not (self.faults or self.traffic or scenario.brake_hold or BEACON in scenario.sensors.devices)
         self.is_fused = is_direct and is_ideal and self.runner.only_estimates
 
     def reset(self, rows: Bools, seeds: Seeds) -> None:
@@ -122,7 +126,7 @@ class Simulator(Signals):
             self.move()
 
     def sense(self, injection: Floats) -> Floats:
-        """The readings that the defence is to get, (followers, 9), with `injection` (n, k) added to the targets'."""
+        """The readings that the defence is to get, (followers, m), with `injection` (n, k) added to the targets'."""
         self.given = self._sense(self._as_wanted(injection), 1.0, True)
         return self.given.T
 
@@ -145,7 +149,7 @@ class Simulator(Signals):
             self._hold_stopped(self.scenario.standstill, holding_brake(self.scenario))
         if not (self._run_own_controllers if self._controllers else self._run_controllers)(lanes, commands):
             raise self._overflow()
-        if len(self.injected) > BRAKE:
+        if "brake" in self.threat.sensors:
             self._brake_unannounced(commands)
         self.runner.end_tick(commands.T, self._last_beacon() if self.runner.receives else None)
         self._awaits_move = True
@@ -259,7 +263,7 @@ class Simulator(Signals):
     )
     _move = bound(lambda it: (dynamics.move, it.fleet, it.world, it.surface, it.faults, it.traffic))
     _command_and_move = bound(lambda it: (dynamics.command_and_move, it.fleet, it.world, it.surface))
-    _deliver = bound(lambda it: (deliver, it.feeds, it.fleet, it.surface))
+    _deliver = bound(lambda it: (deliver, it.feeds, it.fleet, it.surface, it.link, it.injected))
 
 
 def adversary_seeds(seeds: Seeds) -> Seeds:

@@ -12,7 +12,7 @@ from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import clip, inner_kernel, kernel, uniform
 from platoon_env.scenarios import CAR_LENGTH, EMERGENCY_BRAKING, NEWCOMER, Scenario
-from platoon_env.simulation.world import SCRATCH, SPEED, TICK_KEY, TRAFFIC_DRAWS, Fleet, Physics
+from platoon_env.simulation.world import ACCELERATION, SCRATCH, SPEED, TICK_KEY, TRAFFIC_DRAWS, Fleet, Physics
 
 BEYOND, GAINED, EXCUSED, _SPEED, _ACCELERATION, _TIME_GAP, _AGE, _STAY, _WAITING, _MEMBER_SPEED = range(10)
 # The IDM's. A newcomer is content with the gap that it finds, and relaxes to the usual one.
@@ -147,3 +147,14 @@ def show_strangers(traffic: Traffic, fleet: Fleet, first: int, stop: int) -> Non
                 lane, cars[_MEMBER_SPEED, place, p] = place * platoons + p, fleet.motion[SPEED, place, p]
                 fleet.state[3, lane] = cars[_SPEED, place, p] - fleet.state[1, lane]
                 fleet.state[4, lane] = cars[_ACCELERATION, place, p]
+
+
+@inner_kernel
+def look_past_strangers(traffic: Traffic, fleet: Fleet, weights: Floats, place: int, first: int, out: Floats) -> None:
+    """Add what turns `weights` @ x from a measure of a car that has cut in into one of the member before it."""
+    cars = traffic.strangers
+    for p in range(first, first + len(out)):
+        if cars[BEYOND, place, p]:
+            faster = fleet.motion[SPEED, place, p] - cars[_SPEED, place, p]
+            harder = fleet.motion[ACCELERATION, place, p] - cars[_ACCELERATION, place, p]
+            out[p - first] += weights[0] * cars[BEYOND, place, p] + weights[3] * faster + weights[4] * harder

@@ -7,12 +7,13 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Ints, Seeds
 from platoon_env.compat import pickled_by_name
 from platoon_env.scenarios import (
+    BEACON,
+    SENSORS,
     ControlLaw,
     LeaderPlan,
     LinearModel,
     Scenario,
     control_law,
-    for_each_sensor,
     is_built_in,
     leader_plan,
 )
@@ -42,9 +43,10 @@ class Physics(NamedTuple):
 class Sensing(NamedTuple):
     """What the sensors measure, and how well."""
 
-    C: Floats  # (9, 5)
-    noise: Floats  # (9,) bounds
+    C: Floats  # (m, 5)
+    noise: Floats  # (m,) bounds
     noisy: Floats  # (ticks + 1,): 1 while the noise is on, else 0
+    beacon: tuple[int, int] = (0, 0)  # the range of the columns that describe the member ahead, whoever is between
 
 
 @pickled_by_name
@@ -65,7 +67,7 @@ class Fleet(NamedTuple):
     motion: Floats  # (6, V, P); the rows are named below
     gap: Floats  # (V − 1, P), m
     state: Floats  # (5, (V − 1)·P), the true x of each follower
-    readings: Floats  # (9, (V − 1)·P), clean
+    readings: Floats  # (m, (V − 1)·P), clean
     start_speed: Floats  # (P,), the leader's, m/s
     keys: Seeds  # (3, P): for the leader, for the noise, and for this tick's noise
     tick: Ints  # (P,)
@@ -78,14 +80,14 @@ LEADER_KEY, NOISE_KEY, TICK_KEY = range(3)
 LOSS_DRAWS, TRAFFIC_DRAWS, FEED_DRAWS = 2**20, 2**21, 2**22  # where these begin among a tick's draws
 
 
-def empty_fleet(vehicles: int, platoons: int) -> Fleet:
+def empty_fleet(vehicles: int, platoons: int, sensors: int = len(SENSORS)) -> Fleet:
     """Storage for a batch, with every episode ended."""
     followers = (vehicles - 1) * platoons
     return Fleet(
         motion=np.zeros((6, vehicles, platoons)),
         gap=np.ones((vehicles - 1, platoons)),
         state=np.zeros((5, followers)),
-        readings=np.zeros((9, followers)),
+        readings=np.zeros((sensors, followers)),
         start_speed=np.zeros(platoons),
         keys=np.zeros((3, platoons), np.uint64),
         tick=np.zeros(platoons, np.int64),
@@ -126,9 +128,10 @@ def make_world(scenario: Scenario, model: LinearModel) -> World:
     noisy = np.full(scenario.ticks + 1, float(scenario.noise_windows is None))
     for start, end in scenario.noise_windows or ():
         noisy[round(start / scenario.dt) : round(end / scenario.dt)] = 1.0
+    beacon = model.sensors.devices.get(BEACON, (0, -1))
     return World(
         physics,
-        Sensing(model.C, for_each_sensor(scenario.sensor_noise), noisy),
+        Sensing(model.C, model.sensors.values("noise"), noisy, (beacon[0], beacon[-1] + 1)),
         leader_plan(scenario.leader, scenario.ticks, scenario.dt),
         control_law(scenario) if is_built_in(scenario.controller) else ControlLaw(0.0),
         start=(*scenario.speed_range, scenario.start_error, scenario.start_speed_difference),

@@ -2,7 +2,7 @@
 
 from platoon_env.steering.base import side_by_side, target_by_target
 from platoon_env.steering.ghost import Ghost, can_carry_a_ghost, check_carries_a_ghost
-from platoon_env.steering.observations import COMMAND_SCALE, OBSERVATION_BOUND, READING_SCALE, Scaler
+from platoon_env.steering.observations import COMMAND_SCALE, OBSERVATION_BOUND, QUANTITY_SCALE, READING_SCALE, Scaler
 from platoon_env.steering.phantom import PUSH_PER_NOISE_BOUND, Phantom
 from platoon_env.steering.puppet import FINEST_ERROR, estimate_error
 from platoon_env.steering.steering import (
@@ -19,6 +19,7 @@ __all__ = [
     "FINEST_ERROR",
     "OBSERVATION_BOUND",
     "PUSH_PER_NOISE_BOUND",
+    "QUANTITY_SCALE",
     "READING_SCALE",
     "USUAL_KNOWLEDGE",
     "Ghost",

@@ -8,7 +8,7 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Singles
 from platoon_env.kernels import as_lanes
 from platoon_env.protocols import Threat, View
-from platoon_env.steering.observations import COMMAND_SCALE, READING_SCALE, STATE_SCALE, Scaler
+from platoon_env.steering.observations import COMMAND_SCALE, QUANTITY_SCALE, STATE_SCALE, Scaler
 
 
 class Steering:
@@ -47,8 +47,14 @@ class Steering:
         return [np.ones((len(self.action), self.scaler.size), bool)]
 
     def _scales(self) -> list[Floats]:
-        known = [READING_SCALE[self.threat.like_sensors], COMMAND_SCALE, np.ones(len(self.action)), *self._own_scales()]
-        return known + [STATE_SCALE, STATE_SCALE, np.ones(18)] * (self.threat.knowledge == "full")
+        kinds = self.threat.model.sensors.kinds
+        known = [
+            QUANTITY_SCALE[kinds[self.threat.like_sensors]],
+            COMMAND_SCALE,
+            np.ones(len(self.action)),
+            *self._own_scales(),
+        ]
+        return known + [STATE_SCALE, STATE_SCALE, np.ones(2 * len(kinds))] * (self.threat.knowledge == "full")
 
     def _own_scales(self) -> list[Floats]:
         return []

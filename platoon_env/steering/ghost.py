@@ -8,15 +8,22 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats
 from platoon_env.errors import PlatoonError
 from platoon_env.protocols import Threat
+from platoon_env.scenarios import LINK_CHANNELS
 
 OFFSET, RATE, ACCELERATION, _NOTHING = range(4)
-_CARRIES = {"y1": OFFSET, "y6": OFFSET, "y8": OFFSET, "y4": RATE, "radio-speed": RATE, "y5": ACCELERATION}
-_CARRIES["radio"] = ACCELERATION
+_CARRIES = {"gap": OFFSET, "speed_difference": RATE, "speed_ahead": RATE, "acceleration_ahead": ACCELERATION}
+_CARRIES |= {"radio-speed": RATE, "radio": ACCELERATION}
+
+
+def _carriers(threat: Threat) -> dict[str, int]:
+    """The car's channels that say something about the car ahead, with the part of the ghost that each shows."""
+    meanings = {each.name: each.quantity for each in threat.model.sensors} | {name: name for name in LINK_CHANNELS}
+    return {name: _CARRIES[meaning] for name, meaning in meanings.items() if meaning in _CARRIES}
 
 
 def can_carry_a_ghost(threat: Threat) -> bool:
     """Whether any of the threat's channels says something about the car ahead."""
-    return any(name in _CARRIES for name in threat.sensors)
+    return not _carriers(threat).keys().isdisjoint(threat.sensors)
 
 
 def check_carries_a_ghost(threat: Threat) -> None:
@@ -24,18 +31,19 @@ def check_carries_a_ghost(threat: Threat) -> None:
     if not can_carry_a_ghost(threat):
         raise PlatoonError(
             f"a ghost makes no sense on {','.join(threat.sensors)}: it lies about the car ahead, "
-            f"through some of {', '.join(sorted(_CARRIES))}"
+            f"through some of {', '.join(sorted(_carriers(threat)))}"
         )
 
 
 class Ghost:
     """A false motion of the car ahead, for n platoons.
 
-    Its offset goes on the gap sensors, its rate on y4 and `radio-speed`, and its acceleration on y5 and `radio`.
+    Its offset goes on the gap sensors. Its rate goes on the speed difference, the speed ahead and `radio-speed`, and
+    its acceleration on the acceleration ahead and `radio`.
     """
 
     def __init__(self, threat: Threat, n: int) -> None:
-        self._dt, self._carried = threat.scenario.dt, [_CARRIES.get(name, _NOTHING) for name in threat.sensors]
+        self._dt, self._carried = threat.scenario.dt, [_carriers(threat).get(name, _NOTHING) for name in threat.sensors]
         self.motion: Floats = np.zeros((4, n))
 
     def reset(self, rows: Bools) -> None:

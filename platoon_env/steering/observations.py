@@ -11,7 +11,8 @@ from platoon_env.scenarios import MEASURED_STATE
 from platoon_env.storage import OBSERVATION_BOUND as OBSERVATION_BOUND
 
 STATE_SCALE = np.array([20.0, 30.0, 4.0, 5.0, 4.0])  # m, m/s, m/s², m/s, m/s²
-READING_SCALE = STATE_SCALE[list(MEASURED_STATE)]
+QUANTITY_SCALE = np.append(STATE_SCALE, STATE_SCALE[1])  # with that of the speed ahead
+READING_SCALE = QUANTITY_SCALE[list(MEASURED_STATE)]
 COMMAND_SCALE = np.array([4.0, 4.0])  # m/s²
 
 

@@ -12,7 +12,6 @@ from platoon_env.arrays import Bools, Floats
 from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import OwnsArrays, add_product, bound, checked_lanes, clip, hot_kernel, kernel
 from platoon_env.protocols import Threat, View
-from platoon_env.scenarios import RADIO
 
 PUSH_PER_NOISE_BOUND = 5.0  # 1/s²: the default limit on the offset's acceleration
 POSITION_GAIN = 0.05
@@ -40,8 +39,8 @@ class Phantom(OwnsArrays):
     def __init__(self, threat: Threat, n: int, agility: ArrayLike = 1.0) -> None:
         model, shape = threat.model, (len(threat.sensors), n)
         self._A, self._B, self._C, self._dt = model.A, model.B, model.C[threat.like_sensors], model.dt
-        # (k, 1): 1 for a sensor and 0 for the radio, if that is attacked
-        self._sensed = (threat.columns < RADIO)[:, None].astype(np.float64) if threat.on_link else None
+        # (k, 1): 1 for a sensor and 0 for another channel, if one is attacked
+        self._sensed = None if threat.on_sensors.all() else threat.on_sensors[:, None].astype(np.float64)
         if self._sensed is not None:
             self._C = self._C * self._sensed
         self._budget = threat.budget

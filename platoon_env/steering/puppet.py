@@ -13,7 +13,7 @@ from platoon_env.errors import PlatoonError
 from platoon_env.kernels import OwnsArrays, as_lanes, bound, checked_lanes, clip, hot_kernel
 from platoon_env.limits import MAX_INJECTION, checked_number
 from platoon_env.protocols import Threat, View
-from platoon_env.scenarios import RADIO, LinearModel
+from platoon_env.scenarios import LinearModel
 from platoon_env.steering.base import Steering
 from platoon_env.steering.observations import STATE_SCALE
 
@@ -22,7 +22,7 @@ _LARGEST_SPREAD = 0.15
 _RADIO_SPREAD = 0.5  # the radio has no noise to hide in, and a tenth of this could not close a gap
 _MINUTE = 60.0  # s
 # Columns of the observation.
-_ERROR_IN_E, _ERROR_IN_DV, _SUSPICIONS, _USED, _MOST_DOUBTED = 0, 3, 5, 14, 23
+_ERROR_IN_E, _ERROR_IN_DV, _SUSPICIONS = 0, 3, 5
 
 
 def estimate_error(model: LinearModel, estimate: Floats, commands: Floats, state: Floats) -> Floats:
@@ -46,7 +46,7 @@ class PuppetSteering(OwnsArrays, Steering):
                 'a puppet follows the defence\'s estimate, so it needs knowledge "full", not "sensors"; '
                 "leave the knowledge out, or choose another steering"
             )
-        model, sensed = threat.model, threat.columns < RADIO
+        model, sensed = threat.model, threat.on_sensors
         spread = np.minimum(model.noise_scale[threat.like_sensors] / 2, _LARGEST_SPREAD)
         self._spread = np.where(sensed, spread, _RADIO_SPREAD)
         if push is not None:
@@ -54,7 +54,7 @@ class PuppetSteering(OwnsArrays, Steering):
         # The radio's channels have no expected value, so their g is 0.
         self._expects, self._sensed = model.C[threat.like_sensors] @ np.hstack([model.A, model.B]), sensed
         # Its own sensors are observed first, so that a policy also works on others.
-        self._order = np.array(list(dict.fromkeys([*threat.columns[sensed], *range(9)])))
+        self._order = np.array(list(dict.fromkeys([*threat.columns[sensed], *range(len(model.C))])))
         super().__init__(threat, n, actions=2 * len(sensed))
         self.unit = 1.0
 
@@ -81,14 +81,20 @@ class PuppetSteering(OwnsArrays, Steering):
         """A lean one, which finds the edge of a detector's threshold soonest, and a richer one."""
         lean = np.zeros((len(self.action), self.scaler.size), bool)
         channels, own = np.flatnonzero(self._sensed), np.arange(self._sensed.sum())
+        used, most_doubted = _SUSPICIONS + len(self._order), _SUSPICIONS + 2 * len(self._order)
         lean[: len(self._sensed), _ERROR_IN_E] = True
-        lean[channels, _SUSPICIONS + own] = lean[len(self._sensed) + channels, _USED + own] = True
+        lean[channels, _SUSPICIONS + own] = lean[len(self._sensed) + channels, used + own] = True
         rich = lean.copy()
-        rich[: len(self._sensed), [_ERROR_IN_DV, _MOST_DOUBTED]] = True
+        rich[: len(self._sensed), [_ERROR_IN_DV, most_doubted]] = True
         return [lean, rich]
 
     def _scales(self) -> list[Floats]:
-        return [np.full(5, 3.0), np.ones(18), np.array([1.0, STATE_SCALE[0], _MINUTE]), np.ones(len(self.action))]
+        return [
+            np.full(5, 3.0),
+            np.ones(2 * len(self._order)),
+            np.array([1.0, STATE_SCALE[0], _MINUTE]),
+            np.ones(len(self.action)),
+        ]
 
     _pull = bound(lambda self: (_pull, self._expects, self._sensed, self._spread))
 

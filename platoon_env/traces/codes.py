@@ -9,7 +9,7 @@ from platoon_env.traces.repairs import are_few
 from platoon_env.traces.units import Channel
 
 REPEATS = 3  # a possible value that comes less often is a spike
-VARIED = 10  # a column of fewer values may be a profile that is made of jumps
+VARIED = 10  # a column of fewer values, or of under thrice as many rows, may be a profile that is made of jumps
 LEAST_JUMP = 5.0  # in SI units; noise does not shrink with the step between rows
 
 
@@ -31,7 +31,7 @@ def without_codes(samples: Samples, channel: Channel, codes: list[float], notes:
 def check_extremes(samples: Samples, channel: Channel) -> None:
     """Ask about a highest or lowest value that the readings keep jumping to, as a radar's do with no target."""
     values = np.unique(samples.values)
-    for extreme in values[[0, -1]] if len(values) >= VARIED else ():
+    for extreme in values[[0, -1]] if len(values) >= VARIED and len(samples.values) >= 3 * VARIED else ():
         cells = samples.values == extreme
         comes_back = np.count_nonzero(np.diff(cells)) > 1
         if cells.sum() >= REPEATS and comes_back and _stands_apart(cells, samples, channel.quantity.rate):

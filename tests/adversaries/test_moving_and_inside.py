@@ -74,7 +74,7 @@ def test_frame_spikes_in_the_order_named_and_lets_the_last_drift():
     injection = run_episodes(SHORT, "median", attack, record="injection").signals["injection"][:, 0]
     assert [np.flatnonzero(injection[:, sensor]).tolist() for sensor in (7, 0, 1)] == [[10], [11], [10]]
     assert injection[21, [5, 8]] == pytest.approx([0.5, -0.605])
-    with pytest.raises(PlatoonError, match="two or three sensors of a triple"):
+    with pytest.raises(PlatoonError, match="two or more gap sensors"):
         run_episodes(attack=Attack("frame", "y1,y2"))
 
 

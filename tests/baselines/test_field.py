@@ -34,7 +34,8 @@ def test_without_the_allowance_honest_sensors_are_locked_out():
 
 def test_the_released_worlds_get_no_allowance():
     exact = [name for name in PRESETS if platoon_model(make_scenario(name)).is_exact]
-    assert set(PRESETS) - set(exact) == {"field", "motorway", "stock-car", "plexe-ploeg", "plexe-path", "plexe-flatbed"}
+    inexact = {name for name in PRESETS if name.endswith("-car") or name.startswith("plexe")} | {"field", "motorway"}
+    assert set(PRESETS) - set(exact) == inexact
 
 
 def test_false_alarms_are_counted_at_the_defences_own_threshold():

@@ -52,7 +52,7 @@ def test_shipped_weights_are_small_and_warn_only_outside_their_worlds(kind):
     assert weights.stat().st_size < 1_000_000
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        for name in (name for name in PRESETS if not name.startswith("plexe")):
+        for name in (name for name in PRESETS if not name.startswith("plexe") and "devices" not in PRESETS[name]):
             DEFENSES.find(kind)(platoon_model(make_scenario(name)), 1)
     for key, value in {"dt": 0.05, "sensor_noise": 1.0}.items():
         with pytest.warns(OutsideTrainingWarning, match=key):
