@@ -72,9 +72,9 @@ class ZhaoRecovery(Detector):
     def _least_squares(self) -> Floats:
         return self.model.least_squares
 
-    _run_time_outages = bound(
-        lambda self: (_time_outages, self.model.sensors.kinds, self.model.dt, np.empty((2, self.n)))
-    )
+    @bound
+    def _run_time_outages(self) -> tuple[object, ...]:
+        return _time_outages, self.model.sensors.kinds, self.model.dt, np.empty((2, self.n))
 
 
 @kernel

@@ -38,8 +38,8 @@ def print_puppets(folder: Path, name: str, defense: str | Path) -> None:
 
 
 def main(folder: Path) -> None:
-    exact = make_scenario("camera-car", devices={"exact": {each: {"noise": 0} for each in QUANTITIES[:5]}})
-    print_clean("exact sensors", exact, "average", "average")
+    exact = make_scenario("camera-car", devices={"exact": {each: {"noise": 0.01} for each in QUANTITIES[:5]}})
+    print_clean("five sensors with a noise of 0.01", exact, "kalman-cusum", "kalman-cusum")
     for car in CARS:
         for name in ("zhao", "kalman-cusum"):
             print_clean(f"`{car}`", car, name, name)

@@ -14,10 +14,10 @@ ALLOWED = {"shield": MINORITY, "shield-any": f"{MINORITY},y6,y7"}
 EPISODES = 10_000
 
 
-def scripted(world: str, defense: str) -> list:
-    """Every script with random options for each episode, on all the channels; with `jam` too, where that suits it."""
+def scripted(world: str, defense: str, channels: list[str] | None = None) -> list:
+    """Every script with random options for each episode, on each list of `channels` that suits it."""
     scenario, random = make_scenario(world), np.random.default_rng(0)
-    threats = [Threat(scenario, ALLOWED[defense] + jam) for jam in ("", ",jam")]
+    threats = [Threat(scenario, each) for each in channels or (ALLOWED[defense], f"{ALLOWED[defense]},jam")]
     cases = [
         (name, each) for name in (*ALL_SCRIPTS, "random") for each in threats if ADVERSARIES.find(name).suits(each)
     ]

@@ -10,11 +10,13 @@ import numpy as np
 
 from defenses.oco.coupling import CouplingObserver
 from defenses.oco.lmi import contraction
+from defenses.proofs.device_proof import prove_by_devices
 from defenses.proofs.leader_envelope import leader_envelope
 from defenses.proofs.liars import AS_DESCRIBED, ONE_AT_A_TIME, too_many_liars
-from defenses.proofs.shield_proof import prove_shield
+from defenses.proofs.shield_proof import Effect, Exceptions, least_headway, prove_by_median
 from defenses.proofs.string_bounds import follower_bounds, follower_response
 from defenses.proofs.string_stability import string_gain, string_stable_headway
+from defenses.shields.envelope import why_unbounded
 from defenses.shields.shield import Shield
 from defenses.voting.fusion import FusedObserver
 from defenses.voting.responses import impulse_response
@@ -58,6 +60,9 @@ class Certificate:
     collision_free: bool = False  # false where that is not proven
     least_headway: float | None = None  # s, at which a shield's ceiling stays idle in a steady cruise
     conditions: tuple[str, ...] = ()  # those of the assumptions that the scenario does not ensure
+    worst_effect: Effect | None = None  # what the attacker can do to a shield's car at the most, short of a collision
+    remedy: str | None = None  # what would lessen that
+    excepted_by: Exceptions = "reckless_newcomer"  # the metric that marks the episodes outside the conditions
 
     @property
     def claim(self) -> str:
@@ -124,13 +129,12 @@ def _bound(
         return Certificate(None, f"no proof is known for {name_of(defense)}; guarded, median and the shields have one")
     if not _covers(instance.model, model):
         return Certificate(None, "the defence was made for another model, or with bounds that are too small")
+    if isinstance(instance, Shield):
+        return _shield_certificate(world, instance, attacked, at_once)
     if not world.has_steady_readings:
         return Certificate(
-            None, "the proofs need every reading on time and within its bound, and here some are missing, late or spike"
+            None, "this proof needs every reading on time, and some are missing, late or spike; use shield"
         )
-    if isinstance(instance, Shield):
-        proof = prove_shield(world, instance, attacked, at_once)
-        return Certificate(None, **proof._asdict(), collision_free=proof.min_gap is not None)
     if outside := _outside_the_linear_proof(world, attacked):
         return Certificate(None, outside)
     if isinstance(instance, CouplingObserver):
@@ -143,12 +147,25 @@ def _bound(
         return Certificate(None, str(error))
 
 
+def _shield_certificate(world: Scenario, shield: Shield, attacked: set[int], at_once: int | None) -> Certificate:
+    if (envelope := shield.envelope) is None:
+        return Certificate(None, f"the shield sets no ceiling: {why_unbounded(shield.model)}")
+    if shield.by_median:
+        proof = prove_by_median(world, shield, envelope, attacked, at_once)
+    elif shield.model.sensors != world.sensors:
+        return Certificate(None, "the defence was made for other sensors")
+    else:
+        proof = prove_by_devices(world, shield, envelope, attacked)
+    found: dict[str, Any] = {"collision_free": proof.min_gap is not None, "least_headway": least_headway(world, shield)}
+    return Certificate(None, **proof._asdict() | found)
+
+
 def find_counterexample(
     scenario: ScenarioSource, defense: DefenseSource, sensors: str | Iterable[str], at_once: int | None = None
 ) -> Counterexample | None:
     """A collision that a scripted attack on `sensors` causes, if a few tries find one."""
     names = make_scenario(scenario).sensors.named(sensors)
-    for script in ("phantom", "step", "frame") if names else ():
+    for script in ("phantom", "step", "frame", "ghost") if names else ():
         attack = Attack(script, names, at_once=at_once)
         if not ADVERSARIES.find(script).suits(attack.threat(make_scenario(scenario))):
             continue
@@ -165,7 +182,7 @@ def _is_ours(instance: Any) -> bool:
     if isinstance(instance, CouplingObserver):
         anew: Any = CouplingObserver(instance.model, 1, instance.D, instance.decay)
     elif isinstance(instance, Shield):
-        anew = kind(instance.model, 1, "average", instance.margin)
+        anew = kind(instance.model, 1, "average", instance.margin, instance.liars)
     else:
         anew = FusedObserver(instance.model, 1, 0.0)
     return _is_same(*({key: each for key, each in vars(it).items() if key not in _OPTIONS} for it in (instance, anew)))

@@ -1,161 +1,114 @@
 """The largest command after which a car can still stop behind the car ahead. docs/guarantees.md has the proof.
 
-It uses gap readings, speed readings and the car's own commands, and nothing from the radio. It keeps its bounds apart
-for each pair of a gap source and a speed source, so that a pair's ceiling is right whenever both are honest.
+Each gap device gets a ceiling from its own bounds. With f liars, the (f + 1)-th highest is taken, because an honest
+device allows at least as much. `plain.py` does the same for one car, in a form that is easier to read.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from defenses.shields.envelope import ROUNDING, Envelope, braking_distance, closing_in, coast, least_travel, windows
-from platoon_env.arrays import Bools, Floats, Ints
-from platoon_env.compat import pickled_by_name
-from platoon_env.kernels import OwnsArrays, bound, kernel
-from platoon_env.scenarios import NEWCOMER, LinearModel
+from defenses.shields.car_ahead import (
+    DIFFERENCE,
+    GAP,
+    GRACE,
+    SEES_MEMBER,
+    SILENCE,
+    WAS_LATE,
+    CarAhead,
+    car_ahead,
+    carry,
+    compare_with_beacon,
+    follow,
+    restart_bounds,
+)
+from defenses.shields.envelope import Envelope, braking_distance, closing_in, coast, least_travel
+from defenses.shields.own_motion import (
+    COMMITTED,
+    HIGH,
+    LOW,
+    OwnMotion,
+    Z,
+    commit,
+    lagged,
+    locate,
+    move_on,
+    own_motion,
+    restart_motion,
+    slot_of,
+)
+from defenses.shields.sources import ROUNDING, Source, as_records
+from platoon_env.arrays import Bools, Floats
+from platoon_env.kernels import OwnsArrays, bound, kernel, sort_lanes
+from platoon_env.scenarios import LinearModel
 
-_LOW, _HIGH = range(2)
-_SPEED, _FORESEEN, _ACCELERATION = range(3)  # intervals in `own`
-_GAINED, _SAVED, _Z, _COMMITTED = range(4)  # rows of `notes`
-_MOST_CLAIMED = 3.0  # m/s of speed difference, so that what a false reading claims is soon forgotten
-_FASTEST_CLOSING, _GENTLE = NEWCOMER.closing, NEWCOMER.braking
 
-
-@pickled_by_name
-class _Memory(NamedTuple):
-    """For G gap sources, S speed sources and n cars. All of `notes` are upper bounds."""
-
-    own: Floats  # (S, 3, 2, n): speed; that foreseen for the next tick; acceleration
-    notes: Floats  # (S, 4, n): in the last tick, the speed gained and ∫(v_end − v)dt; z and q − p after the queue
-    difference: Floats  # (S, G, n): a lower bound on the speed ahead less our own
-    trail: Floats  # (S, G, longest window + 1, n): a ring of gaps, each plus ∫(v_now − v)dt since
-    queue: Floats  # (delay + 1, n): a ring of the commands on their way
-    elapsed: Floats  # (n,): s since the last readings, which is 0 at the start
-    windows: Ints
-    ticks: Ints  # (1,), which turns both rings
-    grace: Floats = np.zeros(0)  # (n,): s for which the car ahead will still brake gently
-    apart: Floats = np.zeros((0, 0, 0))  # (longest window + 1, 3, n): a ring of each gap sensor less the median
+def first_errors(model: LinearModel) -> Floats:
+    """Of the speed and the speed difference in an episode's first estimate. Where no sensor gives Δv, it is 0."""
+    return np.asarray(np.abs(model.least_squares[[1, 3]]) @ model.sensor_noise + ROUNDING)
 
 
 class Ceiling(OwnsArrays):
-    """The least of the ceilings of `sources` gap sources times as many speed sources."""
+    """For n cars with these gap and speed sources, of which so many `liars` of each kind may lie.
 
-    def __init__(self, model: LinearModel, envelope: Envelope, n: int, sources: int) -> None:
-        self.envelope, lengths = envelope, np.array(windows(envelope.dt), np.int64)
-        shapes = (sources, 3, 2), (sources, 4), (sources, sources), (sources, sources, lengths[-1] + 1)
-        arrays = [np.zeros((*shape, n)) for shape in (*shapes, (envelope.delay + 1,), ())]
-        apart = np.zeros((lengths[-1] + 1 if sources == 1 and envelope.bias > ROUNDING else 0, 3, n))
-        self._memory = _Memory._make([*arrays, lengths, np.zeros(1, np.int64), np.zeros(n), apart])
-        self._first_errors = np.abs(model.least_squares[[1, 3]]) @ model.sensor_noise + ROUNDING  # of v and Δv
+    With `jumps`, the caller tells of new targets. Otherwise each device looks for them itself, if cars can cut in.
+    """
+
+    def __init__(
+        self,
+        model: LinearModel,
+        envelope: Envelope,
+        n: int,
+        gaps: list[Source],
+        speeds: list[Source],
+        liars: tuple[int, int] = (0, 0),
+        jumps: bool = False,
+    ) -> None:
+        self.envelope, self._first_errors, self.broken = envelope, first_errors(model), np.zeros(n, bool)
+        self.ahead = car_ahead(envelope, gaps, liars[0], jumps and len(gaps) == 1, bool(model.cut_ins) and not jumps, n)
+        kept = self.ahead.trail.shape[1] + max(each.delay for each in gaps)
+        self.own = own_motion(envelope, as_records(speeds), liars[1], kept, n)
+        self.by_device = np.zeros((len(gaps), n))  # the last ceiling of each
 
     def reset(self, rows: Bools, estimate: Floats) -> None:
         """Start `rows` in a steady cruise, with the speeds that their first, clean readings give."""
-        _restart(self._memory, rows, estimate.T, self._first_errors)
+        self._run_restart(rows, estimate.T)
 
-    def lower(self, ceiling: Floats, readings: Floats, out: Bools, gaps: Floats, jump: Floats) -> None:
-        """Cut `ceiling` (n,) by the gap and speed `readings` (2, sources, n) that are not `out`.
+    def lower(self, ceiling: Floats, readings: Floats, present: Bools, jump: Floats, out: Bools) -> None:
+        """Cut `ceiling` (n,) by the `readings` that are `present`, both in lanes.
 
-        `gaps` (3, n) are the sensors' own readings, and `jump` is by how much a new target is farther than the last.
+        `jump` (n,) is by how much a new target is farther than the last, and `out` (gap sources, n) marks the sources
+        that are known to be false. Either may be empty.
         """
-        self._run_update(readings[0], readings[1], out[0], out[1], gaps, jump, ceiling)
+        self._run_update(readings, present, jump, out, ceiling)
 
     def predict(self, commands: Floats) -> None:
         """Take in the car's own `commands`, (n,)."""
         self._run_predict(commands)
 
-    _run_update = bound(lambda self: (_update, self.envelope, closing_in(self.envelope), self._memory))  # type: ignore[has-type]
-    _run_predict = bound(lambda self: (_predict, self.envelope, self._memory))  # type: ignore[has-type]
+    @bound
+    def _run_update(self) -> tuple[object, ...]:
+        scratch = np.empty((max(6, len(self.by_device) + 3, len(self.own.sources)), len(self.broken)))
+        return (
+            _update,
+            self.envelope,
+            closing_in(self.envelope),
+            self.own,
+            self.ahead,
+            self.by_device,
+            self.broken,
+            scratch,
+        )
+
+    _run_restart = bound(lambda self: (_restart, self.own, self.ahead, self.broken, self._first_errors))  # type: ignore[has-type]
+    _run_predict = bound(lambda self: (move_on, self.envelope, self.own))
 
 
 @kernel
-def _restart(memory: _Memory, rows: Bools, estimate: Floats, errors: Floats) -> None:
+def _restart(own: OwnMotion, ahead: CarAhead, broken: Bools, errors: Floats, rows: Bools, estimate: Floats) -> None:
     for p in range(len(rows)):
         if rows[p]:
-            memory.own[:, :, :, p], memory.notes[:, :, p], memory.queue[:, p] = 0.0, 0.0, 0.0
-            memory.own[:, _FORESEEN, _LOW, p] = estimate[1, p] - errors[0]
-            memory.own[:, _FORESEEN, _HIGH, p] = estimate[1, p] + errors[0]
-            memory.difference[:, :, p], memory.trail[:, :, :, p] = estimate[3, p] - errors[1], np.inf
-            memory.elapsed[p], memory.grace[p] = 0.0, 0.0
-
-
-@kernel
-def _locate(envelope: Envelope, own: Floats, readings: Floats) -> None:
-    """Narrow the foreseen speed to the reading's bound."""
-    low, high = own[_SPEED, _LOW], own[_SPEED, _HIGH]
-    foreseen_low, foreseen_high = own[_FORESEEN, _LOW], own[_FORESEEN, _HIGH]
-    for p in range(len(readings)):
-        read_low, read_high = max(readings[p] - envelope.speed_error, 0.0), max(readings[p] + envelope.speed_error, 0.0)
-        agree = (read_low <= foreseen_high[p]) & (foreseen_low[p] <= read_high)  # as an honest source always does
-        low[p] = max(read_low, foreseen_low[p]) if agree else read_low
-        high[p] = min(read_high, foreseen_high[p]) if agree else read_high
-
-
-@kernel
-def _lagged(envelope: Envelope, value: float) -> float:
-    """The most that τ·value can be."""
-    return max(envelope.shortest_lag * value, envelope.longest_lag * value)
-
-
-@kernel
-def _commit(envelope: Envelope, memory: _Memory, own: Floats, notes: Floats) -> None:
-    """The most that z = v + τ·a and q − p can be once the commands on their way have acted."""
-    speed, acceleration, z, committed = own[_SPEED, _HIGH], own[_ACCELERATION, _HIGH], notes[_Z], notes[_COMMITTED]
-    for p in range(len(z)):
-        z[p], committed[p] = max(speed[p] + _lagged(envelope, acceleration[p]), 0.0), envelope.longest_lag * speed[p]
-    for waiting in range(1, len(memory.queue)):
-        command = memory.queue[(memory.ticks[0] + waiting) % len(memory.queue)]
-        for p in range(len(z)):
-            z[p], moved = coast(envelope, z[p], command[p])
-            committed[p] += moved
-
-
-@kernel
-def _age(envelope: Envelope, memory: _Memory, source: int, pair: int) -> None:
-    """Carry the bound on the speed difference, and the trail, over the last tick."""
-    difference, trail = memory.difference[source, pair], memory.trail[source, pair]
-    gained, saved, elapsed = memory.notes[source, _GAINED], memory.notes[source, _SAVED], memory.elapsed
-    for p in range(len(difference)):
-        difference[p] -= envelope.hardest * elapsed[p] + gained[p]
-    for age in range(1, len(trail)):
-        then, before = trail[(memory.ticks[0] - age) % len(trail)], (age - 1) * envelope.dt
-        for p in range(len(then)):
-            then[p] += before * gained[p] + saved[p]
-
-
-@kernel
-def _take_up(envelope: Envelope, memory: _Memory, p: int, jump: float) -> None:
-    """A closer target is a newcomer. A farther one can stop no sooner than the one that has left."""
-    memory.grace[p], memory.trail[:, :, :, p] = envelope.grace if jump < 0 else 0.0, np.inf
-    for source in range(len(memory.own)):
-        low, high = memory.own[source, _SPEED, _LOW, p], memory.own[source, _SPEED, _HIGH, p]
-        for pair in range(len(memory.own)):
-            last = memory.difference[source, pair, p]
-            squared = max(low + last, 0.0) ** 2 - 2 * envelope.hardest * (jump + envelope.bend)
-            least = -_FASTEST_CLOSING if jump < 0 else np.sqrt(max(squared, 0.0)) - high
-            memory.difference[source, pair, p] = min(last, least)
-
-
-@kernel
-def _look_ahead(envelope: Envelope, memory: _Memory, source: int, pair: int, gaps: Floats, speeds: Floats) -> None:
-    """Add the gap that this pair reads to its trail, and raise the bound on the speed difference by each window."""
-    difference, trail = memory.difference[source, pair], memory.trail[source, pair]
-    now, high = trail[memory.ticks[0] % len(trail)], memory.own[source, _SPEED, _HIGH]
-    for p in range(len(now)):
-        now[p] = gaps[p] + envelope.standstill + envelope.time_in_gap * speeds[p]
-    # A source that is one sensor has one bias. A median passes from sensor to sensor.
-    error, slot = envelope.gap_error - envelope.bias * (len(memory.own) > 1), memory.ticks[0] % len(trail)
-    for window in memory.windows:
-        earlier, span = (memory.ticks[0] - window) % len(trail), window * envelope.dt
-        then, rate, unsure = trail[earlier], 1 / span, 2 * error / span + envelope.hardest * span / 2
-        for p in range(len(now)):
-            difference[p] = max(difference[p], (now[p] - then[p]) * rate - unsure)
-        if len(memory.apart):  # of three changes, one liar at a time can spoil two, so the least is believed
-            new, old, unsure = memory.apart[slot], memory.apart[earlier], unsure - 2 * envelope.bias / span
-            for p in range(len(now)):
-                least = min(new[0, p] - old[0, p], new[1, p] - old[1, p], new[2, p] - old[2, p])
-                difference[p] = max(difference[p], (now[p] - then[p] + least) * rate - unsure)
-    for p in range(len(now)):
-        difference[p] = min(max(difference[p], -high[p]), _MOST_CLAIMED)
+            restart_motion(own, p, estimate[1, p] - errors[0], estimate[1, p] + errors[0])
+            restart_bounds(ahead, p, estimate[3, p] - errors[1])
+            broken[p] = False
 
 
 @kernel
@@ -169,108 +122,121 @@ def _largest_command(envelope: Envelope, z: float, room: float) -> float:
 
 
 @kernel
-def _stop_behind(
-    envelope: Envelope,
-    memory: _Memory,
-    source: int,
-    gaps: Floats,
-    difference: Floats,
-    out: tuple[Bools, Bools],
-    ceiling: Floats,
-) -> None:
+def _stop_behind(envelope: Envelope, own: OwnMotion, bounds: Floats, ceiling: Floats) -> None:
     """Our speed moves both stopping points alike, so it is taken at its highest in both.
 
     Were it lower, the car ahead might lose more room than we gain. That is taken off, by the slopes of the two.
     """
-    low, high = memory.own[source, _SPEED, _LOW], memory.own[source, _SPEED, _HIGH]
-    z, committed, grace = memory.notes[source, _Z], memory.notes[source, _COMMITTED], memory.grace
-    reaction = envelope.longest_lag + len(memory.queue) * envelope.dt
-    per_speed = 1 / (envelope.braking - envelope.push)
+    low, high = own.past[slot_of(own, 0), LOW], own.past[slot_of(own, 0), HIGH]
+    z, committed, gap, difference, grace = (
+        own.now[Z],
+        own.now[COMMITTED],
+        bounds[GAP],
+        bounds[DIFFERENCE],
+        bounds[GRACE],
+    )
+    reaction, per_speed = envelope.longest_lag + len(own.queue) * envelope.dt, 1 / (envelope.braking - envelope.push)
     for p in range(len(ceiling)):
         ahead, its_slope = least_travel(envelope, high[p] + difference[p], grace[p])
         slowest = low[p] - reaction * envelope.hardest
         our_slope = reaction + slowest * per_speed if slowest > 0 else 0.0
-        room = gaps[p] - envelope.gap_error + ahead - (high[p] - low[p]) * max(its_slope - our_slope, 0.0)
-        largest = _largest_command(envelope, z[p], room - envelope.margin - committed[p])
-        ceiling[p] = ceiling[p] if out[0][p] | out[1][p] else min(ceiling[p], largest)
+        room = gap[p] + ahead - (high[p] - low[p]) * max(its_slope - our_slope, 0.0)
+        ceiling[p] = _largest_command(envelope, z[p], room - envelope.margin - committed[p])
 
 
 @kernel
-def _match_speed(closing: Envelope, memory: _Memory, source: int, p: int, gap: float, difference: float) -> float:
+def _match_speed(closing: Envelope, own: OwnMotion, p: int, gap: float, difference: float) -> float:
     """A car that brakes more gently than we can is nearest when the speeds meet, and not when both have stopped."""
-    z = max(_lagged(closing, memory.own[source, _ACCELERATION, _HIGH, p] + _GENTLE) - difference, 0.0)
-    room = gap - closing.gap_error - closing.margin - _lagged(closing, -difference)
-    for waiting in range(1, len(memory.queue)):
-        z, moved = coast(closing, z, memory.queue[(memory.ticks[0] + waiting) % len(memory.queue), p])
+    z = max(lagged(closing, own.now[HIGH, p] + closing.gentle) - difference, 0.0)
+    room = gap - closing.margin - lagged(closing, -difference)
+    for waiting in range(1, len(own.queue)):
+        z, moved = coast(closing, z, own.queue[(own.ticks[0] + waiting) % len(own.queue), p])
         room -= moved
     return _largest_command(closing, z, room)
+
+
+@kernel
+def _ceiling_of(
+    envelope: Envelope,
+    closing: Envelope,
+    own: OwnMotion,
+    ahead: CarAhead,
+    device: int,
+    scratch: Floats,
+    ceiling: Floats,
+) -> None:
+    """That of one device, from its bounds as they are carried over its delay."""
+    delay = ahead.sources[device].delay
+    bounds = scratch if delay else ahead.known[device]
+    for row in range(GRACE + 1 if delay else 0):
+        copy, known = scratch[row], ahead.known[device, row]
+        for p in range(len(copy)):
+            copy[p] = known[p]
+    for age in range(delay - 1, -1, -1):
+        carry(envelope, own, age, scratch, scratch[GRACE + 1])
+    _stop_behind(envelope, own, bounds, ceiling)
+    for p in range(len(ceiling) if envelope.grace else 0):
+        if bounds[GRACE, p]:
+            ceiling[p] = min(ceiling[p], _match_speed(closing, own, p, bounds[GAP, p], bounds[DIFFERENCE, p]))
+
+
+@kernel
+def _vote(ahead: CarAhead, values: Floats, may_vote: Floats, scratch: Floats, result: Floats) -> None:
+    """Cut `result` to the (f + 1)-th highest of the devices' `values`. The beacon takes part only where it `may_vote`.
+
+    Where cars cut in, a silent device may not have seen one. So the same vote is then taken again among the devices
+    that are reporting; if those are too few, their lowest value is taken.
+    """
+    count, voters = len(values), scratch[len(values)]
+    for among_reporting in range(1 + ahead.looks_for_cut_ins):
+        voters[:] = 0.0
+        for device in range(count):
+            source, known, value, ranked = ahead.sources[device], ahead.known[device], values[device], scratch[device]
+            period = source.period if among_reporting and not source.is_beacon else np.inf
+            most_late = 0.0 if among_reporting and (source.spike or source.rate_spikes) else 1.0
+            silence, was_late, least = known[SILENCE], known[WAS_LATE], 1.0 * source.is_beacon
+            for p in range(len(result)):
+                own, votes = value[p], (silence[p] < period) & (was_late[p] <= most_late) & (may_vote[p] >= least)
+                ranked[p], voters[p] = -own if votes else np.inf, voters[p] + votes
+        sort_lanes(scratch, count)
+        for rank in range(ahead.liars + 1):
+            ranked = scratch[rank]
+            for p in range(len(result)):
+                result[p] = min(result[p], -ranked[p] if voters[p] > rank else np.inf)
 
 
 @kernel
 def _update(
     envelope: Envelope,
     closing: Envelope,
-    memory: _Memory,
-    gaps: Floats,
-    speeds: Floats,
-    gaps_out: Bools,
-    speeds_out: Bools,
-    own_gaps: Floats,
+    own: OwnMotion,
+    ahead: CarAhead,
+    by_device: Floats,
+    broken: Bools,
+    scratch: Floats,
+    readings: Floats,
+    present: Bools,
     jump: Floats,
+    out: Bools,
     ceiling: Floats,
 ) -> None:
-    for source in range(len(speeds)):
-        _locate(envelope, memory.own[source], speeds[source])
-        _commit(envelope, memory, memory.own[source], memory.notes[source])
-        for pair in range(len(gaps)):
-            _age(envelope, memory, source, pair)
-    grace, now = memory.grace, memory.ticks[0] % memory.trail.shape[2]
-    for sensor in range(3 if len(memory.apart) else 0):
-        for p in range(len(jump)):
-            memory.apart[now, sensor, p] = own_gaps[sensor, p] - gaps[0, p]
-    for p in range(len(jump)):
-        grace[p] = max(grace[p] - memory.elapsed[p], 0.0)
-    for p in range(len(jump)):
-        if jump[p]:
-            _take_up(envelope, memory, p, jump[p])
-    for source in range(len(speeds)):
-        for pair in range(len(gaps)):
-            _look_ahead(envelope, memory, source, pair, gaps[pair], speeds[source])
-            read, difference = memory.trail[source, pair, now], memory.difference[source, pair]
-            out = gaps_out[pair], speeds_out[source]
-            _stop_behind(envelope, memory, source, read, difference, out, ceiling)
-            for p in range(len(ceiling) if envelope.grace else 0):
-                if grace[p] and not (out[0][p] | out[1][p]):
-                    ceiling[p] = min(ceiling[p], _match_speed(closing, memory, source, p, read[p], difference[p]))
-
-
-@kernel
-def _extreme(start: float, command: float, weights: tuple[float, float], side: float) -> float:
-    """command + (start − command)·weight, at whichever weight makes it the highest (side 1) or the lowest (−1)."""
-    return command + side * max(side * (start - command) * weights[0], side * (start - command) * weights[1])
-
-
-@kernel
-def _predict(envelope: Envelope, memory: _Memory, commands: Floats) -> None:
-    """Carry the intervals over one tick. Both a and its mean over the tick move towards u, faster for a short lag."""
-    dt, queue, lags = envelope.dt, memory.queue, (envelope.shortest_lag, envelope.longest_lag)
-    decays = np.exp(-dt / lags[0]), np.exp(-dt / lags[1])
-    means = lags[0] * (1 - decays[0]) / dt, lags[1] * (1 - decays[1]) / dt
-    sent = queue[memory.ticks[0] % len(queue)]
-    for p in range(len(commands)):
-        sent[p], memory.elapsed[p] = commands[p], dt
-    memory.ticks[0] += 1
-    due = queue[memory.ticks[0] % len(queue)]
-    for source in range(len(memory.own)):
-        own, gained, saved = memory.own[source], memory.notes[source, _GAINED], memory.notes[source, _SAVED]
-        low, high = own[_ACCELERATION, _LOW], own[_ACCELERATION, _HIGH]
-        speed_low, speed_high = own[_SPEED, _LOW], own[_SPEED, _HIGH]
-        foreseen_low, foreseen_high = own[_FORESEEN, _LOW], own[_FORESEEN, _HIGH]
-        for p in range(len(due)):
-            may_stop = speed_low[p] <= envelope.near_stop  # then the brakes may do more than `due`, or less
-            least = -envelope.hardest if may_stop else due[p] - envelope.push
-            most = max(due[p] + envelope.push, 0.0) if may_stop else due[p] + envelope.push
-            gained[p], saved[p] = dt * _extreme(high[p], most, means, 1.0) + ROUNDING, max(high[p], most) * dt * dt / 2
-            foreseen_low[p] = speed_low[p] + dt * _extreme(low[p], least, means, -1.0) - ROUNDING
-            foreseen_high[p] = speed_high[p] + gained[p]
-            low[p], high[p] = _extreme(low[p], least, decays, -1.0), _extreme(high[p], most, decays, 1.0)
+    locate(own, readings, present, scratch, broken)
+    commit(envelope, own)
+    count, beacon = len(by_device), -1
+    for sensor in range(3 if len(ahead.apart) else 0):  # a median follows its three sensors among the readings
+        apart, median = ahead.apart[own.ticks[0] % len(ahead.apart), sensor], readings[ahead.sources[0].column]
+        for p in range(len(apart)):
+            apart[p] = readings[ahead.sources[0].column - 3 + sensor, p] - median[p]
+    for device in range(count):
+        follow(envelope, own, ahead, device, readings, present, jump, scratch)
+        _ceiling_of(envelope, closing, own, ahead, device, scratch, by_device[device])
+        for p in range(out.shape[1]):
+            by_device[device, p] = np.inf if out[device, p] else by_device[device, p]
+        beacon = device if ahead.sources[device].is_beacon and ahead.looks_for_cut_ins else beacon
+    may_vote, never = scratch[count + 1], scratch[count + 2]
+    may_vote[:], never[:] = 1.0, 0.0
+    if beacon >= 0:  # it votes only if the others agree that no car is between
+        for device in range(count):
+            compare_with_beacon(ahead, own.ticks[0], device, beacon)
+        _vote(ahead, ahead.known[:, SEES_MEMBER], never, scratch, may_vote)
+    _vote(ahead, by_device, may_vote, scratch, ceiling)

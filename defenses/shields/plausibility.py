@@ -8,12 +8,11 @@ from defenses.shields.envelope import largest_changes
 from platoon_env.arrays import Bools, Floats
 from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import OwnsArrays, bound, kernel, median
-from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel
+from platoon_env.scenarios import NINE_SENSORS, LinearModel
 
 GAP, SPEED = range(2)
 _MEDIAN = 3  # after a triple's own three
 _PROBATION = 1.0  # s, which is longer than the ceiling looks back
-_SENSORS = np.array([GAP_SENSORS + GAP_SENSORS[:1], SPEED_SENSORS + SPEED_SENSORS[:1]])  # with a place for the median
 
 
 @pickled_by_name
@@ -46,9 +45,12 @@ class PlausibilityCheck(OwnsArrays):
     with cut-ins, two, so that one liar cannot hide a newcomer.
     """
 
+    _columns = NINE_SENSORS.voters("a median")[:, [0, 1, 2, 0]]  # with a place for the median
+
     def __init__(self, model: LinearModel, n: int) -> None:
-        self._measures = model.C[_SENSORS]
-        gap_noise, speed_noise = model.sensor_noise[_SENSORS].max(axis=1).tolist()
+        self._columns = model.sensors.voters("a median")[:, [0, 1, 2, 0]]
+        self._measures = model.C[self._columns]
+        gap_noise, speed_noise = model.sensor_noise[self._columns].max(axis=1).tolist()
         self._limits = _Limits(model.dt, largest_changes(model), (2 * gap_noise, 2 * speed_noise), model.cut_ins > 0)
         past, changes, probation, fused, jump = map(np.zeros, ((2, 2, 4, n), (2, 4, n), (2, 4, n), (2, 1, n), (n,)))
         out, broken = np.zeros((2, 4, n), bool), np.zeros((2, n), bool)
@@ -79,10 +81,10 @@ class PlausibilityCheck(OwnsArrays):
         self._run_restart(rows, estimate.T)
 
     def update(self, readings: Floats) -> Floats:
-        """Take in `readings` (9, n), and return those of the gap and the speed, (2, 3, n)."""
-        own = readings.take(_SENSORS, axis=0)
+        """Take in `readings` (m, n). Returns the three gap readings and their fused one, and the same of the speed."""
+        own = readings.take(self._columns, axis=0)
         self._run_update(own)
-        return own[:, :_MEDIAN]
+        return own.reshape(-1, own.shape[-1])
 
     _run_restart = bound(lambda self: (_restart, self._memory, self._measures, self._limits.dt))  # type: ignore[has-type]
     _run_update = bound(lambda self: (_update, self._limits, self._memory))  # type: ignore[has-type]
@@ -170,3 +172,5 @@ def _update(limits: _Limits, memory: _Memory, readings: Floats) -> None:
     for kind in range(len(readings)):
         _fuse(limits, memory, kind, readings[kind])
         _readmit(limits, memory, kind, readings[kind])
+        for p in range(readings.shape[2]):
+            readings[kind, _MEDIAN, p] = memory.fused[kind, 0, p]

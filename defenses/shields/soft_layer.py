@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defenses.shields.envelope import Envelope, idle_gaps
+from defenses.shields.envelope import Envelope, worst_error
 from platoon_env.arrays import Bools, Floats
 from platoon_env.compat import pickled_by_name
 from platoon_env.detection import time_misled
 from platoon_env.kernels import OwnsArrays, bound, clip, kernel
 from platoon_env.protocols import Beacon
-from platoon_env.scenarios import GAP_SENSORS, SPEED_SENSORS, LinearModel
+from platoon_env.scenarios import LinearModel
 
 SPEEDS = np.arange(201.0)  # m/s, at which the cruising gap is tabulated
 _BANDWIDTH = 2.0  # rad/s, of the trackers
@@ -27,6 +27,7 @@ _DEGRADED_HEADWAY, _LEAST_DEGRADED = 0.6, 0.2  # s over the scenario's without t
 _OPENING, _CLOSING = 1.0, 0.3  # m/s
 _EASING = 2.0  # m/s, at which the gap is widened while the ceiling acts
 _EASING_TIME = 30.0  # s, in which that is forgotten
+_HEADWAY_WITHOUT_RADIO, _WIDEST_EASING = 1.2, 1.0  # s, for a ceiling by devices
 _GAP, _SPEED, _ACCELERATION = range(3)  # of a tracker
 _OWN_SPEED, _OWN_ACCELERATION, _ANNOUNCED, _SETTLED, _CALM, _OPENED, _EASED, _BEACON_SPEED, _BEACON_AGE = range(9)
 _MISLED = 9  # s for which the beacon is still about another car than the one ahead
@@ -49,16 +50,22 @@ class _Tuning(NamedTuple):
     reach: float  # s²/m: the ceiling needs this × speed × acceleration more gap while the cars speed up
     wanted: Floats  # m, at each of SPEEDS: the gap that keeps the ceiling idle, less the scenario's
     has_cut_ins: bool = False
+    degraded: tuple[float, float] = (_DEGRADED_HEADWAY, _LEAST_DEGRADED)
+    widest_easing: float = 0.0  # s, if that is more than the degraded gap
 
 
 class SoftLayer(OwnsArrays):
     """For n followers. `advice` has the rows TRUST, EXTRA_GAP and SUSPICION.
 
-    Its cruising gap leaves the ceiling room for readings that are off by `misreading` times their bounds.
+    `idle` is the gap at each of `SPEEDS` that keeps the ceiling idle. A ceiling `by_devices` falls further than that
+    of a median when one is silent or lies, so the gap may then be eased further.
     """
 
-    def __init__(self, model: LinearModel, envelope: Envelope | None, n: int, misreading: float) -> None:
-        self._tuning = _tune(model, envelope, misreading)
+    def __init__(self, model: LinearModel, envelope: Envelope | None, n: int, idle: Floats, by_devices: bool) -> None:
+        self._tuning = _tune(model, envelope, idle)
+        if by_devices:
+            degraded = max(_HEADWAY_WITHOUT_RADIO - model.headway, 0.0), 0.0
+            self._tuning = self._tuning._replace(degraded=degraded, widest_easing=_WIDEST_EASING)
         self._cruising = np.maximum(self._tuning.wanted, 0.0)
         self._trackers, self._memory = np.zeros((2, 3, n)), np.zeros((10, n))
         self.advice = np.zeros((3, n))
@@ -96,9 +103,9 @@ class SoftLayer(OwnsArrays):
     _run_predict = bound(lambda self: self._bound_to(_predict))  # type: ignore[has-type]
 
 
-def _tune(model: LinearModel, envelope: Envelope | None, misreading: float) -> _Tuning:
+def _tune(model: LinearModel, envelope: Envelope | None, idle: Floats) -> _Tuning:
     dt, pole = model.dt, float(np.exp(-_BANDWIDTH * model.dt))
-    fleeting = (model.sensor_noise - model.lasting_error)[list(GAP_SENSORS)].max()
+    fleeting = worst_error(model, "gap", -np.asarray(model.lasting_error))
     jitter = fleeting * np.sqrt(dt * _BANDWIDTH**5 / 16)  # of an estimated acceleration, under uniform noise
     desired = model.standstill + model.headway * SPEEDS
     lag_spread = max(abs(tau - model.tau) for tau in model.tau_range)
@@ -106,15 +113,15 @@ def _tune(model: LinearModel, envelope: Envelope | None, misreading: float) -> _
         dt=dt,
         headway=model.headway,
         standstill=model.standstill,
-        time_in_gap=float(model.headway - model.C[GAP_SENSORS[0], 1]),
+        time_in_gap=float(model.headway - model.gap_row[1]),
         keeping=float(model.A[2, 2]),
         gains=(1 - pole**3, 1.5 * (1 - pole) ** 2 * (1 + pole) / dt, (1 - pole) ** 3 / dt**2),
         lie=float(_LEAST_LIE + 4 * jitter + model.lasting_push),
-        speed_lie=float(_LEAST_SPEED_LIE + 2 * model.sensor_noise[list(SPEED_SENSORS)].max()),
+        speed_lie=float(_LEAST_SPEED_LIE + 2 * worst_error(model, "speed")),
         lateness=lag_spread + max(model.actuator_delay, model.beacon_age),
         silence=model.longest_silence,
         reach=(model.tau_range[1] + model.actuator_delay + dt) / envelope.braking if envelope else 0.0,
-        wanted=idle_gaps(envelope, SPEEDS, misreading) - desired if envelope else -desired,
+        wanted=idle - desired,
         has_cut_ins=model.cut_ins > 0,
     )
 
@@ -176,8 +183,9 @@ def _space(tuning: _Tuning, free: Floats, memory: Floats, trust: Floats, extra_g
         v = clip(speed[p], 0.0, len(tuning.wanted) - 2)
         below = np.uint64(v if v >= 0 else 0.0)
         cruising = tuning.wanted[below] + (v - below) * (tuning.wanted[below + np.uint64(1)] - tuning.wanted[below])
-        widest = max(_DEGRADED_HEADWAY * v - max(cruising, 0.0), _LEAST_DEGRADED * v)
-        shortfall = min((1 - trust[p]) * widest + eased[p], widest) - opened[p]
+        degraded = max(tuning.degraded[0] * v - max(cruising, 0.0), tuning.degraded[1] * v)
+        widest = max(degraded, tuning.widest_easing * v)
+        shortfall = min((1 - trust[p]) * degraded + eased[p], widest) - opened[p]
         opened[p] = min(opened[p] + clip(shortfall, -_CLOSING * tuning.dt, _OPENING * tuning.dt), widest)
         rising = max(trust[p] * announced[p] + (1 - trust[p]) * free[_ACCELERATION, p], 0.0)
         extra_gap[p] = max(cruising + tuning.reach * v * min(rising, 4.0), 0.0) + opened[p]

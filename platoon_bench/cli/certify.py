@@ -11,6 +11,10 @@ from platoon_env import Scenario, run_episodes, split_seeds
 from platoon_env.protocols import DEFAULT_SENSORS
 
 _MOST_TICKS = 1_200_000  # of all followers, which take a few seconds
+_EFFECTS = {
+    "slow": "The attacker can slow the car, but cannot hold its ceiling below what honest devices allow",
+    "stop": "The attacker can stop the car",
+}
 _LABELS = {
     "largest_command": "Largest command, m/s²",
     "decay_rate": "Decay rate of the LMI, per tick",
@@ -34,7 +38,8 @@ def certify(
     certificate = defenses.certify(scenario, defense, attacked, at_once=at_once)
     crash = defenses.find_counterexample(scenario, defense, attacked, at_once) if certificate.min_gap is None else None
     command = crash.command(world.flags()) if crash else None
-    outside = _outside_conditions(scenario, defense) if certificate.collision_free and scenario.cut_ins else None
+    may_break = scenario.cut_ins or scenario.sensors.values("spikes").any()
+    outside = _outside_conditions(scenario, defense, certificate) if certificate.collision_free and may_break else None
     gain_of = (
         f"the controller {scenario.controller} alone, at a headway of {scenario.headway:g} s, with perfect sensors and "
         f"{'a jammed' if 'jam' in attacked else 'an honest'} radio; it leaves out the defence"
@@ -47,9 +52,11 @@ def certify(
     print(certificate.claim)
     if outside:
         print(
-            f"The scenario itself breaks that condition on newcomers in {outside['episodes']} of {outside['of']:,} "
+            f"The scenario itself breaks these conditions in {outside['episodes']} of {outside['of']:,} "
             f"unattacked episodes, and {outside['crashes']} of those crash."
         )
+    if certificate.worst_effect:
+        print(_EFFECTS[certificate.worst_effect] + (f"; {certificate.remedy}." if certificate.remedy else "."))
     if certificate.min_gap is not None:
         print(f"Why: {certificate.reason}.")
     for name, value in certificate.holds.items():
@@ -69,9 +76,9 @@ def certify(
         print(f"This attack causes a collision after {crash.first_collision:g} s:\n  {command}")
 
 
-def _outside_conditions(scenario: Scenario, defense: str) -> dict[str, int]:
-    """How many unattacked episodes have a reckless newcomer."""
+def _outside_conditions(scenario: Scenario, defense: str, certificate: defenses.Certificate) -> dict[str, int]:
+    """How many unattacked episodes the certificate does not cover."""
     count = min(max(_MOST_TICKS // (scenario.ticks * (scenario.vehicles - 1)), 1), 1000)
-    played = run_episodes(scenario, defense, "none", split_seeds("validation", count))
-    reckless = sum(each["reckless_newcomer"] for each in played.metrics)
-    return {"episodes": reckless, "crashes": played.summary["reckless_crashes"], "of": count}
+    played = run_episodes(scenario, defense, "none", split_seeds("validation", count)).metrics
+    outside = [each for each in played if each[certificate.excepted_by]]
+    return {"episodes": len(outside), "crashes": sum(each["collisions"] > 0 for each in outside), "of": count}

@@ -159,12 +159,12 @@ def _row(plan: Plan, place: Place, attacks: list[_Attack], results: CellResults)
         by_attack("min_gap").min(),
         by_attack("max_platoon_error").max(),
     )
-    covered = by_attack("min_gap")[~by_attack("reckless_newcomer")].min(initial=np.inf)  # by a certificate
+    certificate, clean = results.certificates[place], results.clean[place.pair].result
+    covered = by_attack("min_gap")[~by_attack(certificate.excepted_by).astype(bool)].min(initial=np.inf)
     # The worst episode is the soonest crash; or else the widest split; or else the closest call.
     gravest = by_attack("max_own_opening") * splits if splits.any() and not summary["crashes"] else harms
     number, seed = np.unravel_index(gravest.argmax(), harms.shape)
     episode = _replay(attacks[number], played[number][seed]["seed"])
-    certificate, clean = results.certificates[place], results.clean[place.pair].result
     unattacked = summarise(clean.episodes)
     unaided = [attack.played for attack in attacks if attack.played.knowledge == "sensors"]
     by_sensors = float(table(unaided, "collisions").any(axis=0).mean()) if unaided else None

@@ -24,7 +24,7 @@ class Guarantee(TypedDict):
     collision_free: bool
     least_gap: float  # m, seen anywhere
     certified_gap: float | None  # m
-    uncovered: int  # episodes with a reckless newcomer, of which the certificate says nothing
+    uncovered: int  # episodes outside the certificate's conditions, of which it says nothing
     least_covered_gap: float | None  # m, seen in the others
 
 
@@ -34,7 +34,7 @@ def monitor(episodes: Episodes, defense: DefenseSource, attack: Attack) -> Guara
     attacked = () if attack.adversary == "none" else threat.sensors
     certificate = certify(threat.scenario, defense, attacked, _PATIENCE, threat.at_once)
     least_gap = episodes.summary["min_gap"]
-    covered = min((each["min_gap"] for each in episodes.metrics if not each["reckless_newcomer"]), default=math.inf)
+    covered = min((each["min_gap"] for each in episodes.metrics if not each[certificate.excepted_by]), default=math.inf)
     return Guarantee(
         worst_error=worst,
         bound=certificate.bound,
@@ -43,7 +43,7 @@ def monitor(episodes: Episodes, defense: DefenseSource, attack: Attack) -> Guara
         collision_free=certificate.collision_free,
         least_gap=least_gap,
         certified_gap=certificate.min_gap,
-        uncovered=sum(each["reckless_newcomer"] for each in episodes.metrics),
+        uncovered=sum(bool(each[certificate.excepted_by]) for each in episodes.metrics),
         least_covered_gap=covered if covered < math.inf else None,
     )
 
@@ -64,7 +64,7 @@ def announce(guarantee: Guarantee, json: bool) -> None:
         if uncovered := guarantee.get("uncovered"):
             covered = guarantee["least_covered_gap"]
             others = "" if covered is None else f" In the others, the least gap is {covered:.3g} m."
-            line += f" The certificate does not cover the episodes with a reckless newcomer: {uncovered}.{others}"
+            line += f" The certificate does not cover the episodes outside its conditions: {uncovered}.{others}"
     else:
         line = f"{seen} No certified bound: {guarantee['reason']}."
     if not json:

@@ -97,7 +97,7 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     scenario, live, metrics = episodes.threat.scenario, episodes.live[:, row], episodes.metrics[row]
     time = episodes.time[live]
     signals = {name: signal[live, row] for name, signal in episodes.signals.items()}
-    gap, state, estimate, injection, used = (signals[name] for name in EPISODE_SIGNALS[:5])
+    gap, state, estimate, injection, used = (signals[name].copy() for name in EPISODE_SIGNALS[:5])
     names, attacked = list(scenario.sensors.names), injection != 0
     ceiling, trust, _ = signals.get("advice", np.array([[np.inf, 1, 0]])).T
     if episodes.threat.on_link or trust.min() < 1:
@@ -124,6 +124,8 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
         gap_axis.plot(crash, 0, "X", color=RED, markersize=11, label=f"collision, {crash:g} s")
     speed_axis.plot(time, state[:, 1] + state[:, 3], color=GREY, linewidth=2.5, label="car ahead")
     speed_axis.plot(time, state[:, 1], color=BLACK, linewidth=1.2, label="target")
+    for column, period in enumerate(scenario.sensors.values("period")):  # a slow sensor's reading stands until its next
+        used[:, column] = np.convolve(used[:, column], np.ones(max(scenario.ticks_in(period), 1)))[: len(used)]
     bands = [(used, 0.0, GREEN, "used")]
     if is_attacked:
         bands.insert(0, (attacked, -0.4, RED, "attacked"))
@@ -147,6 +149,8 @@ def episode_figure(episodes: Episodes, title: str, row: int = 0) -> Figure:
     )
     for axis in axes:
         side_legend(axis)
+    for handle in axes[2 + has_ceiling].get_legend().legend_handles if has_errors else ():
+        handle.set_markersize(10)
     return figure
 
 

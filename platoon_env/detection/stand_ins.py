@@ -5,7 +5,7 @@ import numpy as np
 from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.errors import PlatoonError
 from platoon_env.kernels import OwnsArrays, bound, checked_lanes, column_of, dot, hot_kernel, row_of
-from platoon_env.scenarios import GAP, NINE_SENSORS, QUANTITIES, SPEED, WEIGHTS, LinearModel
+from platoon_env.scenarios import GAP, NINE_SENSORS, QUANTITIES, SPEED, LinearModel
 
 _LONGEST_LOCKOUT = 3.0  # s
 _QUANTITIES, _STATE = len(QUANTITIES), (0.0,) * 5
@@ -28,12 +28,8 @@ class StandIns(OwnsArrays):
     _kinds = NINE_SENSORS.kinds
 
     def __init__(self, model: LinearModel, n: int) -> None:
-        rates = np.zeros((5, 5))  # of each state, in the others
-        rates[0, 3], rates[1, 2], rates[3, [2, 4]] = 1, 1, (-1, 1)
-        rates[0, 2] = model.gap_row[1] - model.headway
         self._C, self._kinds, self._dt, m = model.C, model.sensors.kinds, model.dt, len(model.C)
-        self._lateness = np.reshape(model.sensor_delay, (-1, 1)) * (WEIGHTS @ rates)[self._kinds]
-        self._is_short = lacks_a_vote(model)
+        self._lateness, self._is_short = model.lateness, lacks_a_vote(model)
         self.present = np.ones((m, n), bool) & ~np.isin(range(m), model.absent)[:, None]
         self._suspicion, self._locked_out = np.zeros((m, n)), np.zeros((2, n))
 

@@ -5,6 +5,7 @@ their innermost loop runs along the batch and compiles to vector instructions. A
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import asarray
@@ -23,9 +24,9 @@ def as_lanes(rows: ArrayLike) -> Floats:
     return asarray(rows, DOUBLE, "F").T
 
 
-def checked_lanes(name: str, rows: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def checked_lanes(name: str, rows: ArrayLike, shape: tuple[int, ...], dtype: Any = DOUBLE) -> Floats:
     """`as_lanes`, for input from outside: kernels check no bounds."""
-    lanes = asarray(rows, DOUBLE, "F").T
+    lanes = asarray(rows, dtype, "F").T
     if lanes.shape != shape:
         raise PlatoonError(f"{name} has shape {lanes.shape[::-1]}, not {shape[::-1]}")
     return lanes

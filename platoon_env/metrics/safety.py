@@ -39,6 +39,7 @@ class Metrics(TypedDict):
     cut_ins: int  # anywhere
     reckless_newcomer: bool  # whether a stranger did what a shield's certificate assumes that none does
     assumptions_broken: bool  # whether a defence, anywhere, reported readings that its proof does not cover
+    outside_assumptions: str | None  # what broke an assumption of the proof that counts devices, if anything did
 
 
 class Summary(TypedDict):
@@ -68,6 +69,7 @@ class Summary(TypedDict):
     cut_ins: int  # in all
     reckless_crashes: int  # those of the crashes that came in an episode with a reckless newcomer
     assumptions_broken: int  # episodes
+    outside_assumptions: int  # episodes
 
 
 def summarise(episodes: Sequence[Metrics]) -> Summary:
@@ -109,6 +111,7 @@ def summarise(episodes: Sequence[Metrics]) -> Summary:
         cut_ins=sum(known("cut_ins")),
         reckless_crashes=sum(bool(each["collisions"] and each.get("reckless_newcomer")) for each in episodes),
         assumptions_broken=sum(known("assumptions_broken")),
+        outside_assumptions=len(known("outside_assumptions")),
     )
 
 

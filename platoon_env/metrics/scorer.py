@@ -2,11 +2,13 @@
 
 import math
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from platoon_env.arrays import Bools, Floats, Ints
 from platoon_env.kernels import as_lanes, direct, kernel
+from platoon_env.metrics.assumptions import CAUSES, AssumptionCheck
 from platoon_env.metrics.comfort import WD, WF, weighted
 from platoon_env.metrics.safety import Metrics
 from platoon_env.protocols import alarm_threshold as alarm_threshold
@@ -35,6 +37,8 @@ class Scorer:
         )
         self._track = direct(_track, self._totals, simulator.platoons, is_target, scenario.standstill)
         self._broken = np.zeros(simulator.n, bool)
+        can_break = scenario.cut_ins or scenario.sensors.values("spikes").any()
+        self._assumptions = AssumptionCheck(simulator) if can_break else None
         self._threshold = simulator.runner.threshold
         self._in_alarm = np.zeros((len(scenario.sensors) + 1, simulator.rows), bool)  # the sensors, then the radio
 
@@ -43,6 +47,8 @@ class Scorer:
         simulator = self._simulator
         self._acceleration[tick] = simulator.state[:, 2]
         self._track(rows)
+        if self._assumptions:
+            self._assumptions.count(rows)
         verdict = simulator.last_verdict
         used, alarm = np.asarray(verdict.used, bool, "F").T, as_lanes(verdict.suspicion) > self._threshold
         if simulator.scenario.absent:
@@ -95,6 +101,9 @@ class Scorer:
             cut_ins=int(truth.cut_ins[row]),
             reckless_newcomer=bool(truth.reckless[row]),
             assumptions_broken=bool(self._broken[row]),
+            outside_assumptions=next(compress(CAUSES, self._assumptions.outside[:, row]), None)
+            if self._assumptions
+            else None,
         )
 
     @cached_property

@@ -36,6 +36,8 @@ from platoon_env.scenarios.sensors import (
     CHANNELS,
     GAP,
     GAP_SENSORS,
+    LARGEST_SPIKE,
+    LEAST_SPIKE,
     LIKE_SENSOR,
     LINK_CHANNELS,
     MEASURED_STATE,
@@ -61,7 +63,7 @@ from platoon_env.scenarios.sensors import (
     sensor_names,
     split_names,
 )
-from platoon_env.scenarios.strangers import CAR_LENGTH, NEWCOMER, STOPPED
+from platoon_env.scenarios.strangers import CAR_LENGTH, CUT_IN, NEWCOMER, STOPPED
 from platoon_env.scenarios.toml import parse_toml
 
 __all__ = [
@@ -79,9 +81,12 @@ __all__ = [
     "CHANNEL_MEANINGS",
     "CONSTANT_GAP",
     "CONTROLLERS",
+    "CUT_IN",
     "EMERGENCY_BRAKING",
     "GAP",
     "GAP_SENSORS",
+    "LARGEST_SPIKE",
+    "LEAST_SPIKE",
     "LIKE_SENSOR",
     "LINK_CHANNELS",
     "MEASURED_STATE",

@@ -98,6 +98,14 @@ class LinearModel(Upgradable):
         """The row of C that every gap sensor has."""
         return np.asarray(self.C[self.sensors.measuring("gap")[0]])
 
+    @property
+    def lateness(self) -> Floats:
+        """The matrix that gives, from a state, by how much each reading has changed while it was on its way."""
+        rates = np.zeros((5, 5))  # of each state, in the others
+        rates[0, 3], rates[1, 2], rates[3, [2, 4]] = 1, 1, (-1, 1)
+        rates[0, 2] = self.gap_row[1] - self.headway
+        return np.asarray(np.reshape(self.sensor_delay, (-1, 1)) * (WEIGHTS @ rates)[self.sensors.kinds])
+
     def check_has_triples(self, who: str) -> None:
         """Refuse a car without three gap and three speed sensors, in the name of a defence that votes."""
         self.sensors.voters(who)

@@ -24,6 +24,7 @@ QUANTITIES = tuple(UNITS)
 GAP, SPEED = range(2)  # their places in QUANTITIES
 OF_THE_CAR_AHEAD = ("gap", "speed_difference", "acceleration_ahead", "speed_ahead")
 WEIGHTS = np.vstack([np.eye(5), [0, 1, 0, 1, 0]])  # of the states in each quantity, less the headway's part of a gap
+LEAST_SPIKE, LARGEST_SPIKE = 3.0, 10.0  # noise bounds
 BEACON = "beacon"  # the device that travels by radio
 # These follow the sensors among the channels. The first three are in the beacon of the car ahead.
 LINK_CHANNELS = ("radio", "radio-speed", "jam")

@@ -17,4 +17,15 @@ class Newcomer(NamedTuple):
     least_jump: float = CAR_LENGTH + 2.0  # m: the gap changes by its length, and by at least 2 m before it
 
 
-NEWCOMER = Newcomer()
+class CutIn(NamedTuple):
+    """The same for the proof that counts devices. docs/guarantees.md has the rest of its assumptions."""
+
+    closing: float = 6.0  # m/s: it is at most this much slower as it comes in
+    braking: float = 3.5  # m/s²: it slows by no more than this
+    grace: float = 3.0  # s: for so long
+    least_jump: float = CAR_LENGTH  # m by which the gap changes from one report of a device to its next
+    behind: float = CAR_LENGTH + 1.0  # m: its rear stays this far behind that of the member ahead
+    spare: float = 0.5  # m that full braking leaves, from the time by which the devices can have reported it
+
+
+NEWCOMER, CUT_IN = Newcomer(), CutIn()

@@ -12,7 +12,7 @@ from platoon_env.compat import pickled_by_name
 from platoon_env.kernels import kernel, uniform
 from platoon_env.limits import MAX_READINGS, check_memory
 from platoon_env.protocols import Threat
-from platoon_env.scenarios import BEACON, GAP, SPEED
+from platoon_env.scenarios import BEACON, GAP, LARGEST_SPIKE, LEAST_SPIKE, SPEED
 from platoon_env.simulation.attack_surface import AttackSurface, listen
 from platoon_env.simulation.radio import Link, keep_arriving
 from platoon_env.simulation.world import FEED_DRAWS, TICK_KEY, Fleet
@@ -20,7 +20,6 @@ from platoon_env.simulation.world import FEED_DRAWS, TICK_KEY, Fleet
 _PERIOD, _DROPOUT, _SPIKE, _NOISE = range(4)
 _FIRST_OF_DEVICE, _JAMMED_BY, _BY_RADIO = range(3)
 _SHORTEST_DROPOUT, _LONGEST_DROPOUT = 0.7, 3.3  # s
-_LEAST_SPIKE, _LARGEST_SPIKE = 3.0, 10.0  # noise bounds
 
 
 @pickled_by_name
@@ -38,6 +37,7 @@ class Feeds(NamedTuple):
     last: Floats  # (3, m, L): the last reading to come, clean and as the defence got it; and its injection
     # (3, m): the sensor whose dropouts it shares; the row of the injection that jams it, or 0; and 1 for the beacon
     devices: Ints = np.array([[0, 1, 2, 0, 4, 5, 6, 7, 8], [0] * 9, [0] * 9], np.int64)
+    spikes: Bools = np.zeros((0, 0, 0), bool)  # like `line`, and then one more row for the readings of this tick
 
 
 def make_feeds(threat: Threat, platoons: int) -> Feeds | None:
@@ -53,8 +53,9 @@ def make_feeds(threat: Threat, platoons: int) -> Feeds | None:
     periods = np.maximum(sensors.values("period") / dt * (1 - devices[_BY_RADIO]), 1.0)  # the link times its beacons
     chances = (sensors.values(key) * dt / 3600 for key in ("dropout", "spikes"))
     settings, fitted = np.array([periods, *chances, sensors.values("noise")]), sensors.values("absent") == 0
+    spikes = np.zeros((delays.max() + 2, *shape), bool)
     state = np.zeros(1, np.int64), np.zeros(shape), np.zeros(shape, bool), np.zeros((3, *shape))
-    return Feeds(dt, settings, delays, fitted, np.zeros((delays.max() + 1, *shape)), *state, devices)
+    return Feeds(dt, settings, delays, fitted, np.zeros((delays.max() + 1, *shape)), *state, devices, spikes)
 
 
 @kernel
@@ -66,6 +67,7 @@ def open_feeds(feeds: Feeds, fleet: Fleet, rows: Bools) -> None:
                 first = fleet.readings[sensor, lane] = fleet.readings[sensor, lane] * feeds.fitted[sensor]
                 feeds.line[:, sensor, lane], feeds.last[:2, sensor, lane], feeds.last[2, sensor, lane] = first, first, 0
                 feeds.outage[sensor, lane], feeds.present[sensor, lane] = 0.0, feeds.fitted[sensor]
+                feeds.spikes[:, sensor, lane] = False
 
 
 @kernel
@@ -77,12 +79,15 @@ def _schedule(feeds: Feeds, fleet: Fleet, sensor: int, follower: int) -> None:
     dropout, spike = feeds.settings[_DROPOUT, sensor], feeds.settings[_SPIKE, sensor]
     readings, sent = fleet.readings[sensor][first:], feeds.line[feeds.cursor[0], sensor][first:]
     outage, present = feeds.outage[sensor][first:], feeds.present[sensor][first:]
+    spiked = feeds.spikes[feeds.cursor[0], sensor][first:]
     for p in range(platoons):
         sent[p] = readings[p]
     for p in range(platoons if spike else 0):
-        if 0.5 + 0.5 * uniform(key[p], draw + sensor) < spike:
+        spiked[p] = 0.5 + 0.5 * uniform(key[p], draw + sensor) < spike
+    for p in range(platoons if spike else 0):
+        if spiked[p]:
             size = uniform(key[p], draw + width + sensor)
-            sent[p] += noise * (np.sign(size) * _LEAST_SPIKE + size * (_LARGEST_SPIKE - _LEAST_SPIKE))
+            sent[p] += noise * (np.sign(size) * LEAST_SPIKE + size * (LARGEST_SPIKE - LEAST_SPIKE))
     draw += 2 * width + feeds.devices[_FIRST_OF_DEVICE, sensor]
     for p in range(platoons if dropout else 0):
         luck = (0.5 + 0.5 * uniform(key[p], draw)) / dropout  # below 1 it is uniform again
@@ -122,6 +127,9 @@ def deliver(feeds: Feeds, fleet: Fleet, surface: AttackSurface, link: Link, inje
             for p in range(platoons):
                 new, old = due[p], clean[p]
                 readings[p] = clean[p] = new if present[p] else old
+            spiked, was_spiked = feeds.spikes[depth, sensor][first:], feeds.spikes[slot, sensor][first:]
+            for p in range(platoons if feeds.settings[_SPIKE, sensor] else 0):
+                spiked[p] = was_spiked[p] & present[p]
     listen(surface, fleet, platoons * 0, platoons)
 
 

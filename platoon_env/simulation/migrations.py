@@ -43,5 +43,7 @@ def _simulator(kind: Any, state: State) -> State:
     state["link"] = driver.link if driver else make_link(state["threat"], n)
     if isinstance(liar := state["link"].liars, int):  # one sender, or −1
         state["link"] = state["link"]._replace(liars=np.array([liar] * (liar >= 0), np.int64))
+    if feeds := state["feeds"]:
+        state["feeds"] = feeds._replace(spikes=np.zeros((len(feeds.line) + 1, *feeds.present.shape), bool))
     runner.advice[:] = driver.advice if driver else runner.advice
     return state

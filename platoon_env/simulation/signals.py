@@ -38,6 +38,7 @@ class Platoons(NamedTuple):
     excused: Floats  # (V − 1, n), m: the part of the spacing error that such a car has left behind
     cut_ins: Ints  # (n,)
     reckless: Bools  # (n,): whether a car that cut in did what a shield's certificate assumes that none does
+    spiked: Bools  # (m, followers): which of the coming tick's readings have a spike
 
 
 class Signals(OwnsArrays):
@@ -88,6 +89,7 @@ class Signals(OwnsArrays):
         """Every vehicle, and not only the targets."""
         fleet, traffic = self.fleet, self.traffic
         present = self.feeds.present if self.feeds else np.ones(fleet.readings.shape, bool)
+        spiked = self.feeds.spikes[-1] if self.feeds else np.zeros(fleet.readings.shape, bool)
         motion = (fleet.motion[row] for row in (SPEED, ACCELERATION, APPLIED))
         strangers: tuple[Any, ...]
         if traffic:
@@ -95,7 +97,7 @@ class Signals(OwnsArrays):
         else:
             strangers = *np.zeros((2, *fleet.gap.shape)), np.zeros(self.n, np.int64), np.zeros(self.n, bool)
         episodes = fleet.tick, fleet.running, fleet.collisions
-        return Platoons._make([*episodes, *motion, fleet.gap, fleet.state, present, *strangers])
+        return Platoons._make([*episodes, *motion, fleet.gap, fleet.state, present, *strangers, spiked])
 
     @cached_property
     def view_lanes(self) -> tuple[Floats, Floats]:

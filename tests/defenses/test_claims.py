@@ -7,7 +7,6 @@ import pytest
 
 from baselines.simple import Median
 from defenses import GuardedObserver, Shield, ShieldAny, certify, shielded
-from defenses.shields.ceiling import Ceiling
 from defenses.shields.envelope import envelope_of
 from platoon_env import SENSORS, Attack, PlatoonError, make_scenario, run_episodes
 from platoon_env.scenarios import PROFILES
@@ -44,7 +43,7 @@ def test_the_first_line_has_the_conditions_and_the_next_how_often_they_fail(plat
 class Optimist(Shield):
     def __init__(self, model, n):
         super().__init__(model, n)
-        self._ceilings = [Ceiling(model, envelope_of(model, self.margin)._replace(braking=80.0), n, 1)]
+        self._ceilings = self._make_ceilings(envelope_of(model, self.margin)._replace(braking=80.0))
 
 
 def changed(kind, **attributes):

@@ -195,8 +195,8 @@ def test_the_beacon_shares_the_links_fate_and_looks_past_a_car_that_cut_in():
 @pytest.mark.parametrize("defense", ["zhao", "kalman-cusum"])
 def test_the_detectors_trust_an_honest_car(car, defense):
     """The controller itself overshoots now and then when the car ahead stops, so the yardstick has exact sensors."""
-    exact = make_scenario(car, devices={"exact": {each: {"noise": 0} for each in QUANTITIES[:5]}})
-    own, yardstick = (run_episodes(*each, seeds=range(40)).summary for each in ((car, defense), (exact, "average")))
+    exact = make_scenario(car, devices={"exact": {each: {"noise": 0.01} for each in QUANTITIES[:5]}})
+    own, yardstick = (run_episodes(each, defense, seeds=range(40)).summary for each in (car, exact))
     assert own["honest_suspected"] < 0.02 and own["crashes"] <= yardstick["crashes"]
 
 

@@ -69,7 +69,7 @@ def test_a_lie_comes_only_with_a_reading_and_then_stands():
 
 @pytest.mark.parametrize("name", DEFENSES.built_in)
 def test_a_built_in_defence_runs_or_says_which_sensor_it_needs(name):
-    if name in VOTERS:
+    if name in VOTERS and not name.startswith("shield"):
         with pytest.raises(MissingSensorError, match="needs y8 and y9"):
             run_episodes(STOCK, name)
         assert run_episodes(make_scenario(duration=20, absent=["y5"], sensor_dropout=60), name).summary["crashes"] == 0
@@ -114,9 +114,9 @@ def test_a_lone_radar_is_believed_at_once_if_closer_and_after_three_seconds_if_f
 
 
 @pytest.mark.parametrize("key", ["sensor_delay", "sensor_period", "sensor_dropout", "sensor_spikes"])
-def test_no_certificate_covers_them(key):
-    for defense in ("guarded", "shield"):
-        assert "missing, late or spike" in certify(make_scenario(**{key: 0.3}), defense).reason
+def test_only_a_shields_certificate_covers_them(key):
+    assert "missing, late or spike" in certify(make_scenario(**{key: 0.3}), "guarded").reason
+    assert certify(make_scenario(**{key: 0.3}), "shield").excepted_by == "outside_assumptions"
 
 
 def test_the_envs_take_a_stock_car():
