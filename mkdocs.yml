@@ -34,6 +34,7 @@ nav:
       - radio.md
       - field.md
       - traffic.md
+      - devices.md
       - logs.md
       - traces.md
   - Results:

@@ -103,7 +103,7 @@ def attacks(folder: Path) -> None:
 
 
 def contradictions(measured: Survey, car: Scenario) -> np.ndarray:
-    """The radar's reports, those that contradict a bound of the last second, and those of them near a change of target.
+    """The radar's reports, those that contradict a bound of the last second, and those of them near a large fall.
 
     Our own motion is taken from the logged speed, since a log has no commands.
     """

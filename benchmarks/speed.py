@@ -151,6 +151,7 @@ def print_ratios(rounds: int, seconds: float) -> None:
         "all rows": (resetting(16 * BATCH, 16 * BATCH), 1),
         "single": (peers.single(ATTACK), 1),
         "Pendulum": (peers.single("Pendulum-v1"), 1),
+        **{f"lidar-car {name}": (ours(BATCH, name, "lidar-car"), BATCH) for name in ("zhao", "shield")},
     }
     with contextlib.ExitStack() as stack:
         if importlib.util.find_spec("libsumo"):
@@ -179,6 +180,10 @@ def print_ratios(rounds: int, seconds: float) -> None:
             for name in ("oco", "shield", "zhao")
         },
         "`stock-car` against `motorway`, `zhao`": ratio("stock-car zhao", "motorway zhao"),
+        **{
+            f"`{it}` on `lidar-car`, against CartPole": ratio(f"lidar-car {it}", "CartPole")
+            for it in ("zhao", "shield")
+        },
         "`oco`, against SUMO with two vehicles": ratio("road oco", "SUMO"),
         "`oco`, against highway-env": ratio("road oco", "highway-env"),
         "One env from `gym.make`, against Pendulum": ratio("single", "Pendulum"),

@@ -133,7 +133,7 @@ def _bound(
         return _shield_certificate(world, instance, attacked, at_once)
     if not world.has_steady_readings:
         return Certificate(
-            None, "this proof needs every reading on time, and some are missing, late or spike; use shield"
+            None, "the proofs need every reading on time and within its bound, and here some are missing, late or spike"
         )
     if outside := _outside_the_linear_proof(world, attacked):
         return Certificate(None, outside)
