@@ -96,9 +96,8 @@ def attacks(folder: Path) -> None:
         )
         causes = dict(collections.Counter(each["outside_assumptions"] for each in outside))
         crashes, least = [summarise(each)["crashes"] for each in (inside, outside)], summarise(inside)["min_gap"]
-        print(
-            f"| {name} | {len(metrics):,} | {crashes[0]} | {least:.2f} | {len(outside) / len(metrics):.2%} | {crashes[1]} |"
-        )
+        share = len(outside) / len(metrics)
+        print(f"| {name} | {len(metrics):,} | {crashes[0]} | {least:.2f} | {share:.2%} | {crashes[1]} |")
         print(causes, flush=True)
 
 

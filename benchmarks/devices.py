@@ -38,8 +38,9 @@ def print_puppets(folder: Path, name: str, defense: str | Path) -> None:
 
 
 def main(folder: Path) -> None:
-    exact = make_scenario("camera-car", devices={"exact": {each: {"noise": 0.01} for each in QUANTITIES[:5]}})
-    print_clean("five sensors with a noise of 0.01", exact, "kalman-cusum", "kalman-cusum")
+    for noise in (0.01, 0.1):
+        prompt = make_scenario("camera-car", devices={"prompt": {each: {"noise": noise} for each in QUANTITIES[:5]}})
+        print_clean(f"five sensors on time, with a noise of {noise}", prompt, "kalman-cusum", "kalman-cusum")
     for car in CARS:
         for name in ("zhao", "kalman-cusum"):
             print_clean(f"`{car}`", car, name, name)

@@ -16,7 +16,7 @@ from platoon_env.arrays import Bools, Floats
 from platoon_env.defaults import DefaultCount, DefaultName, unless_given
 from platoon_env.defense_runner import DefenseRunner
 from platoon_env.errors import MissingSensorError, PlatoonError
-from platoon_env.kernels import BOOL, OwnsArrays, as_lanes, checked_lanes, checked_rows
+from platoon_env.kernels import BOOL, OwnsArrays, as_lanes, checked_lanes, checked_rows, kernel
 from platoon_env.limits import MAX_READINGS, checked_count, checked_number
 from platoon_env.protocols import Advice, Beacon, DefenseFactory, Verdict, alarm_threshold
 from platoon_env.registry import DEFENSES, DefenseSource, name_of
@@ -27,6 +27,7 @@ _USUAL_DEFENSE, _USUAL_LIARS = DefaultName("guarded"), DefaultCount(1)
 _MEDIAN, _SPEEDS = 3, 4  # among the rows that `PlausibilityCheck` returns: that of the gaps, and the first speed's
 _NO_JUMPS, _NONE_OUT = np.zeros(0), np.zeros((0, 0), bool)
 _LOST_BEACONS = 1  # for which the cruising gap leaves room
+_LARGEST_READING = 1e12
 
 
 class Shield(OwnsArrays):
@@ -133,6 +134,9 @@ class Shield(OwnsArrays):
 
     def update(self, readings: Floats) -> Verdict:
         fusion, lanes = self._fusion, checked_lanes("readings", readings, (len(self.model.C), self.n))
+        if not _are_in_range(lanes):  # NaN or ∞ would spoil a vote. It is a lie, and the proof covers any other one
+            lanes = np.nan_to_num(lanes).clip(-_LARGEST_READING, _LARGEST_READING)
+            readings = lanes.T
         self._largest = np.full(self.n, np.inf)
         if isinstance(fusion, PlausibilityCheck):
             lanes, fused = fusion.update(lanes), fusion.fused[:, 0]
@@ -202,6 +206,16 @@ class Shield(OwnsArrays):
         return DefenseRunner(
             self.defense, f"{type(self.defense).__name__} inside the shield", self.n, len(self.model.C)
         )
+
+
+@kernel
+def _are_in_range(readings: Floats) -> bool:
+    beyond = False
+    for row in range(len(readings)):
+        own = readings[row]
+        for p in range(len(own)):
+            beyond |= not abs(own[p]) <= _LARGEST_READING
+    return not beyond
 
 
 class ShieldAny(Shield):

@@ -10,6 +10,7 @@ from platoon_env.kernels import (
     bound,
     checked_lanes,
     checked_rows,
+    clip,
     kernel,
     sort_lanes,
 )
@@ -20,6 +21,7 @@ _VOTES = ("gap",), ("speed",), ("speed_difference", "speed_ahead")
 _DIFFERENCE = 2  # its place in those
 _HASTE, _UNKNOWN_COMMAND = 2.0, 1.0  # the second is in m/s²: the radio may be silent, false or about another car
 _NEW_TARGET = 3.0  # m between the readings and the prediction
+_LARGEST_SURPRISE = 300.0, 20.0, 20.0  # m, m/s and m/s in one tick, so that a huge lie is soon forgotten
 
 
 class Consensus(OwnsArrays):
@@ -135,6 +137,10 @@ def _correct(
         for p in range(len(jump) if votes[sensor] >= 0 else 0):
             apart = abs(own[p] - agreed[p]) * is_there[p]
             own[p], used[sensor, p] = apart / (apart + gate), is_there[p] & (apart <= gate)
+    for vote in range(len(fused)):
+        own, most = fused[vote], _LARGEST_SURPRISE[vote]
+        for p in range(len(jump)):
+            own[p] = clip(own[p], -most, most)
     for p in range(len(jump)):
         fused_readings[GAP, p] = estimate[0, p] + gap_row[1] * estimate[1, p] + fused[GAP, p]
     for p in range(len(jump)):

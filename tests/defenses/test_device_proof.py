@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from defenses import Shield, certify, shielded
+from defenses import Shield, ShieldAny, certify, shielded
 from defenses.shields.car_ahead import SILENCE
 from defenses.shields.ceiling import first_errors
 from defenses.shields.plain import PlainCeiling
@@ -53,6 +53,24 @@ def test_random_cars_keep_their_margin(first):
 def test_two_liars_are_stood_where_there_are_three_devices():
     world, kind = make_scenario("lidar-car"), functools.partial(Shield, liars=2)
     assert HostileCar(world, (2, 1), n=200, kind=kind).least_gaps().min() >= KEPT
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, -1e308])
+def test_a_liar_may_report_what_is_no_number(value):
+    class OnAnyCar(HostileCar):
+        def readings(self):
+            lying = np.transpose([self.lying.get(each.device, np.zeros(self.n, bool)) for each in self.sensors])
+            for tick, (values, present) in enumerate(super().readings()):
+                yield np.where(lying & (self.random.random(lying.shape) < 0.3 * (tick > 0)), value, values), present
+
+    class OnThePapersCar(of_the_median.Hostile):
+        def lies(self, time):
+            lying = of_the_median.moving_lies(self.random, time, of_the_median.N) != 0
+            return np.where(lying, value, 0.0)
+
+    assert OnAnyCar(make_scenario("lidar-car"), n=100).least_gaps().min() >= KEPT
+    for kind in (Shield, ShieldAny):
+        assert OnThePapersCar(make_scenario("field"), kind).least_gaps().min() >= KEPT
 
 
 class TakesAnOutageForTheLiar(HostileCar):
@@ -174,6 +192,12 @@ def test_the_worst_effects_are_real():
         return np.median(signals["state"][-1, :, 1])
 
     assert last_speed("camera-car") < 0.1 and last_speed("lidar-car") > 20
+
+
+def test_a_huge_lie_does_not_stop_the_car_through_its_estimate():
+    world = make_scenario("connected-car", cut_ins=0, leader="cruise", duration=60)
+    played = run_episodes(world, "shield", Attack("step", "radar", options={"amplitude": -1e9}), range(30), ["state"])
+    assert played.signals["state"][200:, :, 1].mean() > 22
 
 
 @pytest.mark.parametrize("car", CARS)
