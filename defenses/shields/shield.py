@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from defenses.shields.ceiling import Ceiling
+from defenses.shields.consensus import Consensus
 from defenses.shields.envelope import Envelope, envelope_of, idle_gaps, why_unbounded
 from defenses.shields.plausibility import GAP, SPEED, PlausibilityCheck
 from defenses.shields.soft_layer import EXTRA_GAP, SPEEDS, SUSPICION, TRUST, SoftLayer
 from defenses.shields.sources import Source, sources_of, tolerated_liars, votes_by_median
-from defenses.voting.consensus import Consensus
 from platoon_env.arrays import Bools, Floats
 from platoon_env.defaults import DefaultCount, DefaultName, unless_given
 from platoon_env.defense_runner import DefenseRunner
