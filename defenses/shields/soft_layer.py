@@ -165,30 +165,38 @@ def _judge_radio(tuning: _Tuning, told: Floats, memory: Floats, trust: Floats, s
     beacon_speed, age, error, speed = memory[_BEACON_SPEED], memory[_BEACON_AGE], told[_ACCELERATION], told[_SPEED]
     for p in range(len(trust)):
         mistimed = tuning.lateness * abs(announced[p] - settled[p])  # m/s, by which an honest change may show late
-        mismatch = max(
+        suspicion[p] = max(
             abs(error[p]) / (tuning.lie + _BANDWIDTH * mistimed),
             abs(beacon_speed[p] - speed[p]) / (tuning.speed_lie + mistimed),
         )
-        excess = max(0.0 if misled[p] else mismatch, age[p] / tuning.silence)
-        calm[p] = 0.0 if excess > 1 else calm[p] + tuning.dt
-        wary = calm[p] < _DISTRUST
+    for p in range(len(trust)):
+        mismatch, calmer = suspicion[p], calm[p] + tuning.dt
+        suspicion[p] = excess = max(0.0 if misled[p] else mismatch, age[p] / tuning.silence)
+        calm[p] = 0.0 if excess > 1 else calmer
+    for p in range(len(trust)):
+        wary, excess, fading = calm[p] < _DISTRUST, suspicion[p], 0.75 - 0.25 * calm[p] / _DISTRUST
         trust[p] = clip(trust[p] + tuning.dt * (-1 / _DROPPING if wary | (misled[p] > 0) else 1 / _RETURNING), 0.0, 1.0)
-        suspicion[p] = max(1 - 1 / (1 + excess), 0.75 - 0.25 * calm[p] / _DISTRUST if wary else 0.0)
+        suspicion[p] = max(1 - 1 / (1 + excess), fading if wary else 0.0)
 
 
 @kernel
 def _space(tuning: _Tuning, free: Floats, memory: Floats, trust: Floats, extra_gap: Floats) -> None:
     speed, opened, eased, announced = memory[_OWN_SPEED], memory[_OPENED], memory[_EASED], memory[_ANNOUNCED]
+    wanted, observed = tuning.wanted, free[_ACCELERATION]
     for p in range(len(trust)):
-        v = clip(speed[p], 0.0, len(tuning.wanted) - 2)
+        v = clip(speed[p], 0.0, len(wanted) - 2)
         below = np.uint64(v if v >= 0 else 0.0)
-        cruising = tuning.wanted[below] + (v - below) * (tuning.wanted[below + np.uint64(1)] - tuning.wanted[below])
-        degraded = max(tuning.degraded[0] * v - max(cruising, 0.0), tuning.degraded[1] * v)
+        extra_gap[p] = wanted[below] + (v - below) * (wanted[below + np.uint64(1)] - wanted[below])  # in a cruise
+    for p in range(len(trust)):
+        v = clip(speed[p], 0.0, len(wanted) - 2)
+        degraded = max(tuning.degraded[0] * v - max(extra_gap[p], 0.0), tuning.degraded[1] * v)
         widest = max(degraded, tuning.widest_easing * v)
         shortfall = min((1 - trust[p]) * degraded + eased[p], widest) - opened[p]
         opened[p] = min(opened[p] + clip(shortfall, -_CLOSING * tuning.dt, _OPENING * tuning.dt), widest)
-        rising = max(trust[p] * announced[p] + (1 - trust[p]) * free[_ACCELERATION, p], 0.0)
-        extra_gap[p] = max(cruising + tuning.reach * v * min(rising, 4.0), 0.0) + opened[p]
+    for p in range(len(trust)):
+        v = clip(speed[p], 0.0, len(wanted) - 2)
+        rising = max(trust[p] * announced[p] + (1 - trust[p]) * observed[p], 0.0)
+        extra_gap[p] = max(extra_gap[p] + tuning.reach * v * min(rising, 4.0), 0.0) + opened[p]
 
 
 @kernel

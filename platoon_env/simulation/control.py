@@ -9,7 +9,7 @@ from platoon_env.arrays import Floats, Ints
 from platoon_env.defense_runner import CEILING, EXTRA_GAP, TRUST
 from platoon_env.kernels import clip, inner_kernel, kernel, kernel_part, uniform
 from platoon_env.scenarios import AT_BRAKE, EMERGENCY_BRAKING, STOPPED, ControlLaw, LeaderPlan
-from platoon_env.simulation.radio import AGE, HEARD_COMMAND, Link, end_tick, speed_now, transmit
+from platoon_env.simulation.radio import AGE, HEARD_COMMAND, Link, end_tick, rows_of, transmit
 from platoon_env.simulation.world import (
     ACCELERATION,
     APPLIED,
@@ -61,8 +61,8 @@ def _dip(plan: LeaderPlan, dt: float, key: np.uint64, tick: int, wanted: float) 
     draw, since = _DIP_DRAWS + 3 * number, (tick - number * plan.period) * dt
     onset, depth = plan.period * dt * (0.2 + 0.2 * uniform(key, draw)), plan.dip * (0.6 + 0.4 * uniform(key, draw + 1))
     brake = plan.brake * (2 + uniform(key, draw + 2)) / 3
-    if plan.halts and 0.5 + 0.5 * uniform(key, _HALT_DRAWS + number) < plan.halts:
-        depth, brake = wanted + _HALT_DEPTH, plan.brake
+    halts = 0.5 + 0.5 * uniform(key, _HALT_DRAWS + number) < plan.halts
+    depth, brake = wanted + _HALT_DEPTH if halts else depth, plan.brake if halts else brake
     return (depth if (onset <= since) & (since < onset - depth / brake + _DIP_REST) else 0.0), brake
 
 
@@ -71,18 +71,21 @@ def lead(fleet: Fleet, physics: Physics, plan: LeaderPlan) -> None:
     """The leader's command. What its engine gets is left in its scratch row."""
     speed, acceleration, applied = fleet.motion[SPEED, 0], fleet.motion[ACCELERATION, 0], fleet.motion[APPLIED, 0]
     wanted, command, key = fleet.motion[SCRATCH, 0], fleet.motion[COMMAND, 0], fleet.keys[LEADER_KEY]
-    lowest, dt = fleet.motion[LOWEST, 0], physics.dt
+    lowest, brake, dt = fleet.motion[LOWEST, 0], fleet.motion[SCRATCH, 1], physics.dt
     for p in range(len(speed)):
         tick = fleet.tick[p]
         command[p] = plan.table[tick, 0]
         wanted[p] = plan.table[tick, 1] + plan.table[tick, 2] * fleet.start_speed[p]
     for p in range(len(speed)):
         wanted[p] += plan.wander * uniform(key[p], int(fleet.tick[p] / plan.period))
+    brake[:] = plan.brake
+    for p in range(len(speed) if plan.dip else 0):
+        slowing, brake[p] = _dip(plan, dt, key[p], fleet.tick[p], wanted[p])
+        wanted[p] -= slowing
     for p in range(len(speed)):
-        slowing, brake = _dip(plan, dt, key[p], fleet.tick[p], wanted[p]) if plan.dip else (0.0, plan.brake)
-        shortfall = wanted[p] - slowing - speed[p] - physics.tau * acceleration[p]
-        stands = (plan.gain > 0) & (wanted[p] - slowing <= _AT_REST) & (command[p] * dt <= _AT_REST)
-        command[p] += clip(plan.gain * shortfall, brake, plan.throttle)
+        shortfall = wanted[p] - speed[p] - physics.tau * acceleration[p]
+        stands = (plan.gain > 0) & (wanted[p] <= _AT_REST) & (command[p] * dt <= _AT_REST)
+        command[p] += clip(plan.gain * shortfall, brake[p], plan.throttle)
         wanted[p] = stands
     if plan.stop_from < np.inf:
         hardest = physics.lowest_command if physics.lowest_command > -np.inf else EMERGENCY_BRAKING
@@ -120,12 +123,14 @@ def hear(
     lanes = slice(follower * platoons, (follower + 1) * platoons)
     trust, v, dv, a_ahead = advice[TRUST, lanes], estimate[1, lanes], estimate[3, lanes], estimate[4, lanes]
     for sender, row in ((follower, U_AHEAD), (0, U_LEADER)):
+        (command, speed, age), told_command, told_speed = rows_of(link.heard, sender), told[row], told[row + 1]
         for p in range(platoons):
-            told[row, p] = trust[p] * link.heard[HEARD_COMMAND, sender, p] + (1 - trust[p]) * a_ahead[p]
-        for p in range(platoons):
-            told[row + 1, p] = trust[p] * speed_now(link, dt, sender, p) + (1 - trust[p]) * (v[p] + dv[p])
+            told_command[p] = trust[p] * command[p] + (1 - trust[p]) * a_ahead[p]
+        for p in range(platoons):  # the beacon's speed is carried over its age by its command
+            told_speed[p] = trust[p] * (speed[p] + age[p] * dt * command[p]) + (1 - trust[p]) * (v[p] + dv[p])
+    told_age, age = told[BEACON_AGE], link.heard[AGE, follower]
     for p in range(platoons):
-        told[BEACON_AGE, p] = link.heard[AGE, follower, p] * dt
+        told_age[p] = age[p] * dt
 
 
 @inner_kernel
@@ -201,9 +206,9 @@ def control_by_radio(
         hear(fleet, world.physics.dt, link, injection, told, advice, estimate, follower)
         _want(fleet, law, estimate, told[U_AHEAD], follower)
         lanes, wanted = slice(follower * platoons, (follower + 1) * platoons), fleet.motion[SCRATCH, follower + 1]
-        extra_gap, v = advice[EXTRA_GAP, lanes], estimate[1, lanes]
+        extra_gap, v, u_leader, v_leader = advice[EXTRA_GAP, lanes], estimate[1, lanes], told[U_LEADER], told[V_LEADER]
         for p in range(platoons):
-            from_leader = law.leader * told[U_LEADER, p] + law.over_leader * (v[p] - told[V_LEADER, p])
+            from_leader = law.leader * u_leader[p] + law.over_leader * (v[p] - v_leader[p])
             wanted[p] += from_leader - law.error * extra_gap[p]
         overflows += apply(fleet, world.physics, advice, link.heard[HEARD_COMMAND, follower], commands, follower)
     end_tick(link)

@@ -61,7 +61,7 @@ def restart_link(link: Link, fleet: Fleet, rows: Bools) -> None:
 def transmit(link: Link, fleet: Fleet, injection: Floats, sender: int) -> None:
     """Send this tick's beacon of `sender`, if one is due, and deliver the one whose delay is over."""
     depth, lost, key, tick = len(link.air), link.lost[sender], fleet.keys[TICK_KEY], fleet.tick
-    command, speed, arrives = _rows(link.air[link.cursor[0]], sender)
+    command, speed, arrives = rows_of(link.air[link.cursor[0]], sender)
     for sent, source in ((command, fleet.motion[APPLIED, sender]), (speed, fleet.motion[SPEED, sender])):
         for p in range(len(lost)):
             sent[p] = source[p]
@@ -83,8 +83,8 @@ def transmit(link: Link, fleet: Fleet, injection: Floats, sender: int) -> None:
                 command[p] += lie[p]
                 speed[p] += speed_lie[p]
                 arrives[p] *= jam[p] <= 0
-    due_command, due_speed, due = _rows(link.air[(link.cursor[0] + 1) % depth], sender)
-    heard_command, heard_speed, age = _rows(link.heard, sender)
+    due_command, due_speed, due = rows_of(link.air[(link.cursor[0] + 1) % depth], sender)
+    heard_command, heard_speed, age = rows_of(link.heard, sender)
     for heard, news in ((heard_command, due_command), (heard_speed, due_speed)):
         for p in range(len(lost)):
             old, new = heard[p], news[p]
@@ -95,7 +95,7 @@ def transmit(link: Link, fleet: Fleet, injection: Floats, sender: int) -> None:
 
 
 @kernel
-def _rows(beacons: Floats, sender: int) -> tuple[Floats, Floats, Floats]:
+def rows_of(beacons: Floats, sender: int) -> tuple[Floats, Floats, Floats]:
     """One sender's three rows. The compiler would not know that those of `beacons[:, sender]` are contiguous."""
     return beacons[0, sender], beacons[1, sender], beacons[2, sender]
 
@@ -103,16 +103,9 @@ def _rows(beacons: Floats, sender: int) -> tuple[Floats, Floats, Floats]:
 @kernel
 def keep_arriving(link: Link, sender: int, present: Bools) -> None:
     """Between two ticks, keep `present` only where the next can read a new beacon of `sender`."""
-    arrives = _rows(link.air[(link.cursor[0] + 1) % len(link.air)], sender)[2]
+    arrives = rows_of(link.air[(link.cursor[0] + 1) % len(link.air)], sender)[2]
     for p in range(len(arrives)):
         present[p] &= arrives[p] > 0
-
-
-@kernel
-def speed_now(link: Link, dt: float, sender: int, p: int) -> float:
-    """The speed in the last beacon, carried forward over its age by the command in it."""
-    heard = link.heard
-    return float(heard[HEARD_SPEED, sender, p] + heard[AGE, sender, p] * dt * heard[HEARD_COMMAND, sender, p])
 
 
 @hot_kernel
