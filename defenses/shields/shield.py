@@ -41,7 +41,7 @@ class Shield(OwnsArrays):
     median of each tick, so the liar may also move from sensor to sensor. The default `defense` is then `guarded`.
 
     >>> from platoon_env import Attack, run_episodes
-    >>> [run_episodes("lidar-car", each, Attack("ghost", "radar")).summary["crashes"] for each in ("average", "shield")]
+    >>> [run_episodes("camera-car", each, Attack("ghost", "radar")).summary["crashes"] for each in ("zhao", "shield")]
     [1, 0]
     """
 

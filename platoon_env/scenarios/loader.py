@@ -1,5 +1,6 @@
 """Scenarios from a name, a TOML file, a mapping or another scenario."""
 
+import contextlib
 import inspect
 import os
 from collections.abc import Iterable, Mapping
@@ -60,7 +61,7 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
     paths = {key: value for key, value in changes.items() if key not in Scenario.model_fields}
     changes = {key: value for key, value in changes.items() if key not in paths}
     if changes.get("devices", settings.get("devices")) is not None:
-        check_no_sensor_keys(key for key in changes if "devices" not in changes or changes[key] != _default(key))
+        check_no_sensor_keys(key for key in changes if "devices" not in changes or not _is_default(key, changes[key]))
     if changes.get("devices") is not None:  # they replace the sensors as a whole
         settings = {key: value for key, value in settings.items() if key not in (*SENSOR_KEYS, "absent")}
     if "leader" in changes:
@@ -90,8 +91,10 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
     return scenario
 
 
-def _default(key: str) -> Any:
-    return Scenario.model_fields[key].default
+def _is_default(key: str, value: Any) -> bool:
+    with contextlib.suppress(ValueError):  # an array has no one truth value
+        return bool(value == Scenario.model_fields[key].default)
+    return False
 
 
 def _load_leader(leader: Any, folder: Path) -> Any:

@@ -126,7 +126,7 @@ def test_a_bad_map_is_named(platoon, changes, message):
         (["--from", 500], "the file lasts 119.9 s"),
         (["--from", 118], "needs 3 s"),
         (["--attack", "step", "--knowledge", "full"], "must see the true state"),
-        (["--attack", "step", "--sensors", "radio"], "attacks on sensors alone"),
+        (["--attack", "step", "--sensors", "radio"], "lies on sensors alone"),
         (["--attack", "step", "--sensors", "y6"], "y6 cannot be attacked"),
         (["--defense", "guarded"], "needs y6 and y8 and y9"),
         (["--false-alarms", 10], "needs an --attack"),

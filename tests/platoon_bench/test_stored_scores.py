@@ -32,6 +32,10 @@ from platoon_env.kernels import kernel
 def read(name="weights.txt"):
     return float(pathlib.Path(name).read_text())
 
+def moving_on():
+    pathlib.Path("weights.txt").write_text(str(read() + 0.02))
+    return read()
+
 def newest():
     return read(max(glob.glob("weights-*.txt")))
 
@@ -230,7 +234,7 @@ def test_a_defence_that_changes_within_a_run_gets_no_score():
     [
         ("np.random.default_rng().random()", "0"),
         ("0; self.lock = threading.Lock()", "0"),
-        ("0", "int.from_bytes(os.urandom(4)) / 2**28"),
+        ("0", "moving_on()"),
     ],
 )
 def test_a_defence_that_varies_or_has_no_pickle_is_never_reused(offset, late):
