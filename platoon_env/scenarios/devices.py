@@ -1,13 +1,23 @@
 """The scenario key `devices`: its checks, the sensors that it describes, and changes to one of its values."""
 
 import copy
+import functools
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from platoon_env.errors import PlatoonError, check_keys, check_type, shown
 from platoon_env.limits import MAX_READINGS, checked_number
-from platoon_env.scenarios.sensors import BEACON, OF_THE_CAR_AHEAD, OF_THE_MEMBER, QUANTITIES, Sensor, Sensors
+from platoon_env.scenarios.sensors import (
+    BEACON,
+    NINE_SENSORS,
+    OF_THE_CAR_AHEAD,
+    OF_THE_MEMBER,
+    QUANTITIES,
+    SENSORS,
+    Sensor,
+    Sensors,
+)
 from platoon_env.storage import plain
 
 # The highest value of each key.
@@ -82,6 +92,27 @@ def _checked_device(name: Any, device: Any) -> dict[str, Any]:
 def _checked_numbers(path: str, table: Mapping[str, Any], highest: Mapping[str, float]) -> dict[str, float]:
     check_keys(f"key of {path}", table, highest)
     return {key: checked_number(f"{path}.{key}", table[key], 0, highest[key]) for key in highest if key in table}
+
+
+def check_no_sensor_keys(keys: Iterable[str]) -> None:
+    """Refuse a key that describes the paper's nine sensors, for a car that lists its devices."""
+    for key in keys:
+        if own := SENSOR_KEYS.get(key):
+            path = f"devices.NAME.{own}" if own in TIMING_KEYS else f"devices.NAME.QUANTITY.{own}"
+            raise PlatoonError(f"{key} is for the sensors y1 to y9, and this car lists its devices; set {path}")
+
+
+@functools.lru_cache(maxsize=64)
+def sensors_of(
+    devices: Devices | None, absent: tuple[str, ...], link: tuple[float, float], *of_the_nine: Any
+) -> Sensors:
+    """The listed devices' records, or else the nine with the `SENSOR_KEYS`. `link` is a delay and a period."""
+    settings = zip(*(each if isinstance(each, tuple) else [each] * len(SENSORS) for each in of_the_nine), strict=True)
+    nine = [Sensor(*sensor[:3], *own) for sensor, own in zip(NINE_SENSORS, settings, strict=True)]
+    listed = [each._replace(absent=each.name in absent) for each in (devices.sensors() if devices else nine)]
+    return Sensors(
+        it._replace(delay=it.delay + link[0], period=link[1]) if it.device == BEACON else it for it in listed
+    )
 
 
 def devices_of(sensors: Iterable[Sensor]) -> dict[str, dict[str, Any]]:

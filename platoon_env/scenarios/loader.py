@@ -1,6 +1,5 @@
 """Scenarios from a name, a TOML file, a mapping or another scenario."""
 
-import contextlib
 import inspect
 import os
 from collections.abc import Iterable, Mapping
@@ -12,10 +11,10 @@ from pydantic import ValidationError
 from platoon_env.errors import PlatoonError, check_keys, first_problem, unknown
 from platoon_env.limits import checked_number
 from platoon_env.scenarios.controllers import CONSTANT_GAP
-from platoon_env.scenarios.devices import SENSOR_KEYS, with_device_change
+from platoon_env.scenarios.devices import SENSOR_KEYS, check_no_sensor_keys, with_device_change
 from platoon_env.scenarios.leaders import PROFILES
 from platoon_env.scenarios.presets import PRESETS
-from platoon_env.scenarios.scenario import Scenario, check_no_sensor_keys
+from platoon_env.scenarios.scenario import Scenario
 from platoon_env.scenarios.toml import read_toml
 from platoon_env.storage import check_format, plain
 from platoon_env.traces import Trace, read_trace
@@ -60,8 +59,8 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
     check_scenario_keys(changes)
     paths = {key: value for key, value in changes.items() if key not in Scenario.model_fields}
     changes = {key: value for key, value in changes.items() if key not in paths}
-    if changes.get("devices", settings.get("devices")) is not None:
-        check_no_sensor_keys(key for key in changes if "devices" not in changes or not _is_default(key, changes[key]))
+    if "devices" not in changes and settings.get("devices") is not None:  # `Scenario` refuses all but the defaults
+        check_no_sensor_keys(changes)
     if changes.get("devices") is not None:  # they replace the sensors as a whole
         settings = {key: value for key, value in settings.items() if key not in (*SENSOR_KEYS, "absent")}
     if "leader" in changes:
@@ -89,12 +88,6 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Pa
     for key, value in paths.items():
         scenario = _changed(dict(scenario), with_device_change(scenario.devices, scenario.sensors, key, value), folder)
     return scenario
-
-
-def _is_default(key: str, value: Any) -> bool:
-    with contextlib.suppress(ValueError):  # an array has no one truth value
-        return bool(value == Scenario.model_fields[key].default)
-    return False
 
 
 def _load_leader(leader: Any, folder: Path) -> Any:

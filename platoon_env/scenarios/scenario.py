@@ -1,10 +1,9 @@
 """A scenario: everything about the world but the attack and the defence."""
 
-import functools
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -19,115 +18,31 @@ from pydantic import (
 )
 
 from platoon_env.compat import Upgradable
-from platoon_env.errors import PlatoonError, check_call, check_keys, first_problem, shown, unknown
+from platoon_env.errors import PlatoonError, first_problem
 from platoon_env.imports import name_of
-from platoon_env.limits import MAX_DURATION, MAX_TICKS, MAX_VEHICLES, checked_count, checked_number
-from platoon_env.scenarios.controllers import CONSTANT_GAP, CONTROLLERS
-from platoon_env.scenarios.devices import ERROR_KEYS, SENSOR_KEYS, TIMING_KEYS, Devices, checked_devices
-from platoon_env.scenarios.leaders import PROFILES, Leader, leader_plan
-from platoon_env.scenarios.sensors import BEACON, NINE_SENSORS, QUANTITIES, SENSORS, Sensor, Sensors, split_names
+from platoon_env.limits import MAX_DURATION, MAX_TICKS, MAX_VEHICLES, checked_count
+from platoon_env.scenarios.controllers import CONSTANT_GAP
+from platoon_env.scenarios.devices import SENSOR_KEYS, Devices, check_no_sensor_keys, checked_devices, sensors_of
+from platoon_env.scenarios.key_checks import (
+    check_absent,
+    check_command_limits,
+    check_controller,
+    check_headway,
+    check_leader,
+    check_radio_burst,
+    check_target,
+    for_the_nine,
+    one_or_many,
+    within,
+)
+from platoon_env.scenarios.leaders import Leader, leader_plan
+from platoon_env.scenarios.sensors import Sensors, split_names
 from platoon_env.storage import plain
 from platoon_env.traces import Trace
 
-
-def _within(low: float, high: float, check: Callable[..., Any] = checked_number) -> BeforeValidator:
-    return BeforeValidator(lambda value, info: check(info.field_name, value, low, high))
-
-
-def _one_or_many(count: int, low: float, high: float, optional: bool = False) -> PlainValidator:
-    def validate(value: Any, info: Any) -> float | tuple[float, ...] | None:
-        if optional and value is None:
-            return None
-        if not isinstance(value, list):
-            return checked_number(info.field_name, value, low, high)
-        if len(value) != count:
-            raise PlatoonError(f"{info.field_name} must be one number or {count}, not {len(value)}")
-        return tuple(checked_number(info.field_name, item, low, high) for item in value)
-
-    return PlainValidator(validate)
-
-
-def _for_the_nine(key: str) -> PlainValidator:
-    return _one_or_many(len(SENSORS), 0, (ERROR_KEYS | TIMING_KEYS)[key])
-
-
-def _check_leader(leader: Any) -> Any:
-    if callable(leader):
-        check_call("the leader's function", leader, ["time"])
-    if isinstance(leader, Trace) or callable(leader) or (isinstance(leader, str) and leader in PROFILES):
-        return leader
-    raise unknown("leader", leader, [*PROFILES, "or give a trace file"])
-
-
-def _check_controller(controller: Any) -> Any:
-    if callable(controller) or (isinstance(controller, str) and (controller in CONTROLLERS or ":" in controller)):
-        return controller
-    raise unknown("controller", controller, [*CONTROLLERS, "or give a factory, module:factory or file.py:factory"])
-
-
-def _check_headway(headway: Any, info: Any) -> float:
-    controller = info.data.get("controller")
-    divides_by_it = controller in ("ploeg", "acc")
-    if divides_by_it and isinstance(headway, int | float) and headway == 0:
-        raise PlatoonError(f"headway must be from 0.01 to 10 under {controller}, not 0; set it beside the controller")
-    return checked_number("headway", headway, 0.01 if divides_by_it else 0, 10)
-
-
-def _check_target(target: Any) -> int | tuple[int, ...]:
-    given = target if isinstance(target, list) else [target]
-    if any(type(each) is int and each == 1 for each in given):
-        raise PlatoonError("target must be a follower, from 2 up; vehicle 1 is the leader, which has no gap to keep")
-    targets = tuple(checked_count("target", each, 2, MAX_VEHICLES) for each in given)
-    if not targets or len(set(targets)) < len(targets):
-        raise PlatoonError(f"target must name one or more vehicles, each once, not {list(targets)}")
-    return targets if len(targets) > 1 else targets[0]
-
-
-def _check_absent(absent: Any, info: Any) -> tuple[str, ...]:
-    devices = info.data.get("devices")
-    sensors = Sensors(devices.sensors()) if devices else NINE_SENSORS
-    if not (names := split_names(absent)) or "devices" not in info.data:  # which has then been refused
-        return ()
-    check_keys("absent sensor", names := sensors.named(names), sensors.names)
-    for kind in QUANTITIES[:2]:
-        if all(sensors.names[each] in names for each in sensors.measuring(kind)):
-            raise PlatoonError(f"absent names every {kind} sensor, and a car cannot follow without one")
-    return tuple(sorted(names))
-
-
-def check_no_sensor_keys(keys: Iterable[str]) -> None:
-    """Refuse a key that describes the paper's nine sensors, for a car that lists its devices."""
-    for key in keys:
-        if own := SENSOR_KEYS.get(key):
-            path = f"devices.NAME.{own}" if own in TIMING_KEYS else f"devices.NAME.QUANTITY.{own}"
-            raise PlatoonError(f"{key} is for the sensors y1 to y9, and this car lists its devices; set {path}")
-
-
-@functools.lru_cache(maxsize=64)
-def _sensors(devices: Devices | None, absent: tuple[str, ...], link: tuple[float, float], *of_the_nine: Any) -> Sensors:
-    settings = zip(*(each if isinstance(each, tuple) else [each] * len(SENSORS) for each in of_the_nine), strict=True)
-    nine = [Sensor(*sensor[:3], *own) for sensor, own in zip(NINE_SENSORS, settings, strict=True)]
-    listed = [each._replace(absent=each.name in absent) for each in (devices.sensors() if devices else nine)]
-    return Sensors(
-        it._replace(delay=it.delay + link[0], period=link[1]) if it.device == BEACON else it for it in listed
-    )
-
-
-def _check_radio_burst(burst: Any) -> Any:
-    if isinstance(burst, str) and burst != "independent":
-        raise PlatoonError(f'radio_burst must be a time in s or "independent", not {shown(burst)}')
-    return burst if burst is None or isinstance(burst, str) else checked_number("radio_burst", burst, 0.001, 100)
-
-
-def _check_command_limits(limits: tuple[float, float] | None) -> tuple[float, float] | None:
-    if limits is not None and not -100 <= limits[0] < 0 < limits[1] <= 100:
-        raise PlatoonError(f"command_limits must be a pair with -100 ≤ lowest < 0 < highest ≤ 100, not {limits}")
-    return limits
-
-
-Time = Annotated[float, _within(0, MAX_DURATION)]
+Time = Annotated[float, within(0, MAX_DURATION)]
 _OneOrNine = float | tuple[float, ...]
-Span = Annotated[float, _within(0.001, 100)]
+Span = Annotated[float, within(0.001, 100)]
 # `describe` leaves these out at their defaults, so a world without them keeps its description in stored files.
 _OPTIONAL_KEYS: tuple[str, ...] = ("controller", "beacon_period", "radio_delay", "radio_loss", "radio_burst")
 _OPTIONAL_KEYS += ("noise_shape", "sensor_bias", "sensor_scale", "sensor_step", "true_tau", "actuator_delay", "grade")
@@ -152,55 +67,55 @@ class Scenario(Upgradable, BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    vehicles: Annotated[int, _within(2, MAX_VEHICLES, checked_count)] = 2
-    target: Annotated[int | tuple[int, ...], PlainValidator(_check_target)] = 2  # the attacked vehicles; 1 leads
-    duration: Annotated[float, _within(0.001, MAX_DURATION)] = 120.0  # s
-    dt: Annotated[float, _within(0.001, 1)] = 0.1  # s
+    vehicles: Annotated[int, within(2, MAX_VEHICLES, checked_count)] = 2
+    target: Annotated[int | tuple[int, ...], PlainValidator(check_target)] = 2  # the attacked vehicles; 1 leads
+    duration: Annotated[float, within(0.001, MAX_DURATION)] = 120.0  # s
+    dt: Annotated[float, within(0.001, 1)] = 0.1  # s
 
-    controller: Annotated[str | Callable[..., Any], PlainValidator(_check_controller)] = "ploeg"
-    headway: Annotated[float, BeforeValidator(_check_headway)] = 0.5  # s
-    tau: Annotated[float, _within(0.001, 10)] = 0.1  # s, the drive line's lag
-    kp: Annotated[float, _within(0.001, 100)] = 0.2  # 1/s²
-    kd: Annotated[float, _within(0, 100)] = 0.7  # 1/s
-    kdd: Annotated[float, _within(0, 100)] = 0.5
-    command_delay: Annotated[int, _within(0, 1, checked_count)] = 0  # ticks
-    standstill: Annotated[float, _within(0.01, 100)] = 2.0  # m
-    command_limits: Annotated[tuple[float, float] | None, AfterValidator(_check_command_limits)] = (-8.0, 4.0)  # m/s²
+    controller: Annotated[str | Callable[..., Any], PlainValidator(check_controller)] = "ploeg"
+    headway: Annotated[float, BeforeValidator(check_headway)] = 0.5  # s
+    tau: Annotated[float, within(0.001, 10)] = 0.1  # s, the drive line's lag
+    kp: Annotated[float, within(0.001, 100)] = 0.2  # 1/s²
+    kd: Annotated[float, within(0, 100)] = 0.7  # 1/s
+    kdd: Annotated[float, within(0, 100)] = 0.5
+    command_delay: Annotated[int, within(0, 1, checked_count)] = 0  # ticks
+    standstill: Annotated[float, within(0.01, 100)] = 2.0  # m
+    command_limits: Annotated[tuple[float, float] | None, AfterValidator(check_command_limits)] = (-8.0, 4.0)  # m/s²
     reverse: bool = False  # whether cars can roll backwards
 
-    speed: Annotated[float | tuple[float, float], _one_or_many(2, 0, 150)] = (20.0, 33.0)  # m/s at the start
-    start_error: Annotated[float, _within(-100, 100)] = 0.0  # m, vehicle 2's first spacing error
-    start_speed_difference: Annotated[float, _within(-50, 50)] = 0.0  # m/s, the leader's over the others
-    leader: Annotated[Leader, PlainValidator(_check_leader)] = "highway"
+    speed: Annotated[float | tuple[float, float], one_or_many(2, 0, 150)] = (20.0, 33.0)  # m/s at the start
+    start_error: Annotated[float, within(-100, 100)] = 0.0  # m, vehicle 2's first spacing error
+    start_speed_difference: Annotated[float, within(-50, 50)] = 0.0  # m/s, the leader's over the others
+    leader: Annotated[Leader, PlainValidator(check_leader)] = "highway"
 
     gap_sensor: Literal["spacing_error", "distance"] = "distance"
-    sensor_noise: Annotated[_OneOrNine, _for_the_nine("noise")] = 0.1  # bound
+    sensor_noise: Annotated[_OneOrNine, for_the_nine("noise")] = 0.1  # bound
     noise_windows: tuple[tuple[Time, Time], ...] | None = None  # s; None means always
-    process_noise: Annotated[float, _within(0, 10)] = 0.1  # m/s², bound
+    process_noise: Annotated[float, within(0, 10)] = 0.1  # m/s², bound
 
     noise_shape: Literal["uniform", "gaussian"] = "uniform"  # of the sensors; a Gaussian is cut at the bound, its 3σ
-    sensor_bias: Annotated[_OneOrNine, _for_the_nine("bias")] = 0.0  # bound
-    sensor_scale: Annotated[_OneOrNine, _for_the_nine("scale")] = 0.0  # bound, as a share
-    sensor_step: Annotated[_OneOrNine, _for_the_nine("step")] = 0.0
+    sensor_bias: Annotated[_OneOrNine, for_the_nine("bias")] = 0.0  # bound
+    sensor_scale: Annotated[_OneOrNine, for_the_nine("scale")] = 0.0  # bound, as a share
+    sensor_step: Annotated[_OneOrNine, for_the_nine("step")] = 0.0
     # The car's own sensors, in the place of the paper's nine, which the keys sensor_… describe.
     devices: Annotated[Devices | None, PlainValidator(checked_devices)] = None
-    absent: Annotated[tuple[str, ...], PlainValidator(_check_absent)] = ()
-    sensor_delay: Annotated[_OneOrNine, _for_the_nine("delay")] = 0.0  # s
-    sensor_period: Annotated[_OneOrNine, _for_the_nine("period")] = 0.0  # s; 0 is each tick
-    sensor_dropout: Annotated[_OneOrNine, _for_the_nine("dropout")] = 0.0  # an hour
-    sensor_spikes: Annotated[_OneOrNine, _for_the_nine("spikes")] = 0.0  # an hour
-    true_tau: Annotated[float | tuple[float, float] | None, _one_or_many(2, 0.001, 10, optional=True)] = None  # s
-    actuator_delay: Annotated[float, _within(0, 10)] = 0.0  # s
-    grade: Annotated[float, _within(0, 10)] = 0.0  # m/s², bound
-    true_braking: Annotated[float | tuple[float, float] | None, _one_or_many(2, 0.1, 100, optional=True)] = None  # m/s²
+    absent: Annotated[tuple[str, ...], PlainValidator(check_absent)] = ()
+    sensor_delay: Annotated[_OneOrNine, for_the_nine("delay")] = 0.0  # s
+    sensor_period: Annotated[_OneOrNine, for_the_nine("period")] = 0.0  # s; 0 is each tick
+    sensor_dropout: Annotated[_OneOrNine, for_the_nine("dropout")] = 0.0  # an hour
+    sensor_spikes: Annotated[_OneOrNine, for_the_nine("spikes")] = 0.0  # an hour
+    true_tau: Annotated[float | tuple[float, float] | None, one_or_many(2, 0.001, 10, optional=True)] = None  # s
+    actuator_delay: Annotated[float, within(0, 10)] = 0.0  # s
+    grade: Annotated[float, within(0, 10)] = 0.0  # m/s², bound
+    true_braking: Annotated[float | tuple[float, float] | None, one_or_many(2, 0.1, 100, optional=True)] = None  # m/s²
     brake_hold: bool = False
-    cut_ins: Annotated[float, _within(0, 120)] = 0.0  # an hour, before each follower
+    cut_ins: Annotated[float, within(0, 120)] = 0.0  # an hour, before each follower
 
     beacon_period: Span | None = None  # s; None means each tick
-    radio_delay: Annotated[float, _within(0, 10)] = 0.0  # s
-    radio_loss: Annotated[float, _within(0, 1)] = 0.0  # the share of beacons lost
+    radio_delay: Annotated[float, within(0, 10)] = 0.0  # s
+    radio_loss: Annotated[float, within(0, 1)] = 0.0  # the share of beacons lost
     # s, the mean length of a run of losses. None means one beacon, or "independent" where over half are lost.
-    radio_burst: Annotated[float | Literal["independent"] | None, PlainValidator(_check_radio_burst)] = None
+    radio_burst: Annotated[float | Literal["independent"] | None, PlainValidator(check_radio_burst)] = None
 
     schedule: tuple[Burst, ...] = ()
     stop_on_collision: bool = True  # for `run_episodes`; the envs have an option of their own
@@ -277,7 +192,7 @@ class Scenario(Upgradable, BaseModel):
     def sensors(self) -> Sensors:
         """A record for each column of the readings. Those of the beacon include the radio's delay and period."""
         link = max(self.ticks_in(self.radio_delay), 1) * self.dt, self.beacon_period or 0.0  # it is sent after `judge`
-        return _sensors(self.devices, self.absent, link, *(getattr(self, key) for key in SENSOR_KEYS))
+        return sensors_of(self.devices, self.absent, link, *(getattr(self, key) for key in SENSOR_KEYS))
 
     @property
     def targets(self) -> tuple[int, ...]:
@@ -350,12 +265,12 @@ class Scenario(Upgradable, BaseModel):
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain data. A trace or a function stands as its name and a hash of how it drives."""
-        one_or_many = ("target", "speed", "sensor_noise")
-        settings = self.model_dump(mode="json", exclude={"leader", *one_or_many, *_OPTIONAL_KEYS})
+        flexible = ("target", "speed", "sensor_noise")
+        settings = self.model_dump(mode="json", exclude={"leader", *flexible, *_OPTIONAL_KEYS})
         for key in _OPTIONAL_KEYS:
             if (value := getattr(self, key)) != type(self).model_fields[key].default:
                 settings[key] = name_of(value) if callable(value) else plain(value)
-        settings |= {key: plain(getattr(self, key)) for key in one_or_many if not (self.devices and key in SENSOR_KEYS)}
+        settings |= {key: plain(getattr(self, key)) for key in flexible if not (self.devices and key in SENSOR_KEYS)}
         if isinstance(self.leader, str):
             return settings | {"leader": self.leader}
         name = self.leader.source if isinstance(self.leader, Trace) else getattr(self.leader, "__name__", "function")
