@@ -66,7 +66,7 @@ def choices_of(threat: str, scenario: Scenario) -> list[Choice]:
 
 def families(choices: Iterable[Choice], sensors: Sensors) -> list[list[Choice]]:
     """The choices in groups, each of which lists channels of the same kinds in the same order."""
-    kinds = {each.name: each.quantity for each in sensors} | {f"{device}.jam": "jamming" for device in sensors.devices}
+    kinds = sensors.quantities | {f"{device}.jam": "jamming" for device in sensors.devices}
     groups: dict[tuple[str, ...], list[Choice]] = {}
     for choice in choices:
         groups.setdefault(tuple(kinds.get(name, name) for name in choice), []).append(choice)

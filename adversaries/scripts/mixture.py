@@ -110,10 +110,7 @@ class RandomAttack(OwnsArrays, Script):
         ranks = np.array(
             [(sensors.kinds[:column] == kind).sum() for column, kind in zip(threat.columns, kinds, strict=True)]
         )
-        meanings = (
-            name if kind == _OTHER else QUANTITIES[kind] for name, kind in zip(threat.sensors, kinds, strict=True)
-        )
-        powers = np.array([_GHOST_POWER.get(each, 0) for each in meanings])
+        powers = np.array([_GHOST_POWER.get(sensors.quantities.get(name, name), 0) for name in threat.sensors])
         gaps, speeds = (max(len(sensors.measuring(kind)), 3) for kind in QUANTITIES[:2])
         arrays = threat.columns, kinds, ranks, powers, scales[threat.like_sensors]
         return _Channels(*arrays, len(sensors), (gaps, speeds), float(scales.min()))

@@ -107,7 +107,7 @@ def most_harmful(attacks: list[Attack], task: Task, episodes: int) -> int:
 
 def _held(threat: Threat, *kinds: str) -> Choice:
     """The threat's sensors of these quantities, and its other channels of these kinds."""
-    quantities = {each.name: each.quantity for each in threat.model.sensors}
+    quantities = threat.model.sensors.quantities
     return tuple(name for name in threat.sensors if quantities.get(name, name.rpartition(".")[2]) in kinds)
 
 

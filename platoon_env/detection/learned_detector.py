@@ -167,7 +167,7 @@ def load_detector(folder: str | os.PathLike[str]) -> DefenseFactory:
     with reading(Path(folder) / f"{NAME}.json"):
         if settings["kind"] == "policy":
             car = make_scenario(devices=devices_named(settings["sensors"]) if "sensors" in settings else None)
-            policy = _fitting(Policy.from_stored(settings["policy"], tensors), len(car.sensors))
+            policy = _fitting(Policy.from_stored(settings["policy"], tensors), car.sensors)
             defense: Any = policy_defense(policy, scenario=car)
             return functools.partial(defense, met=checked_runs(settings.get("met_seeds", ())))
         if settings["kind"] not in FITTED_KINDS:
@@ -193,7 +193,8 @@ def _task_of(model: Any, sensors: Sensors) -> Task:
     return Task("PlatoonDetect-v0", *sizes, 0.0, functools.partial(_could_show, sensors))
 
 
-def _fitting(policy: Policy, m: int) -> Policy:
-    if (policy.inputs, policy.outputs) not in ((4 * m + 2, m), (4 * m + 2 + RADIO_OBSERVATIONS, m + 1)):
-        raise PlatoonError(f"a detector maps {4 * m + 2} inputs to {m}, not {policy.inputs} to {policy.outputs}")
+def _fitting(policy: Policy, sensors: Sensors) -> Policy:
+    size, m = scaler_for(sensors).size, len(sensors)
+    if (policy.inputs, policy.outputs) not in ((size, m), (size + RADIO_OBSERVATIONS, m + 1)):
+        raise PlatoonError(f"a detector maps {size} inputs to {m}, not {policy.inputs} to {policy.outputs}")
     return policy

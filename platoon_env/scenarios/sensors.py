@@ -87,6 +87,11 @@ class Sensors(tuple[Sensor, ...]):
         return np.array([QUANTITIES.index(each.quantity) for each in self], np.int64)
 
     @cached_property
+    def quantities(self) -> dict[str, str]:
+        """What each measures, by its name."""
+        return {each.name: each.quantity for each in self}
+
+    @cached_property
     def devices(self) -> dict[str, tuple[int, ...]]:
         """The columns of each device that the car has."""
         fitted = [(column, each.device) for column, each in enumerate(self) if not each.absent]

@@ -17,7 +17,7 @@ _CARRIES |= {"radio-speed": RATE, "radio": ACCELERATION}
 
 def _carriers(threat: Threat) -> dict[str, int]:
     """The car's channels that say something about the car ahead, with the part of the ghost that each shows."""
-    meanings = {each.name: each.quantity for each in threat.model.sensors} | {name: name for name in LINK_CHANNELS}
+    meanings = threat.model.sensors.quantities | {name: name for name in LINK_CHANNELS}
     return {name: _CARRIES[meaning] for name, meaning in meanings.items() if meaning in _CARRIES}
 
 
@@ -43,7 +43,8 @@ class Ghost:
     """
 
     def __init__(self, threat: Threat, n: int) -> None:
-        self._dt, self._carried = threat.scenario.dt, [_carriers(threat).get(name, _NOTHING) for name in threat.sensors]
+        carriers = _carriers(threat)
+        self._dt, self._carried = threat.scenario.dt, [carriers.get(name, _NOTHING) for name in threat.sensors]
         self.motion: Floats = np.zeros((4, n))
 
     def reset(self, rows: Bools) -> None:
